@@ -5,11 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from femqnm.cells.stack import Port, Stack
+from femqnm.solve.plain import RESULT_VERSION, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from skrf import Network
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,19 @@ class Mode:
         """The quality factor Omega / (2 Gamma)."""
         gamma = -self.frequency_ghz.imag
         return self.frequency_ghz.real / (2 * gamma) if gamma > 0 else math.inf
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain values, with complex numbers as [real, imaginary] and None for infinity."""
+        table = {
+            "frequency_ghz": complex(self.frequency_ghz),
+            "q": self.q,
+            "sigma": complex(self.sigma),
+            "couplings": np.array(self.couplings, dtype=complex),
+            "residual": self.residual,
+        }
+        if self.error_ghz is not None:
+            table["error_ghz"] = self.error_ghz
+        return dict(plain(table))
 
 
 @dataclass(frozen=True)
@@ -63,6 +83,28 @@ class Modes:
         """The coupling ratios D2/D1."""
         return np.array([mode.sigma for mode in self.modes], dtype=complex)
 
+    def to_json(self) -> dict[str, Any]:
+        """What `femqnm modes --json` prints."""
+        modes = [mode.to_json() for mode in self.modes]
+        return {"modes": modes, "backend": self.backend, **_provenance(self)}
+
+    def plot(self) -> Figure:
+        """The poles in the complex plane."""
+        from femqnm.output.plots import plot_modes
+
+        return plot_modes(self)
+
+    def save(self, path: str | Path) -> Path:
+        """Write a .csv, .json, .png, .svg or .pdf file."""
+        from femqnm.output.saving import save_modes
+
+        return save_modes(self, path)
+
+    def _repr_html_(self) -> str:
+        from femqnm.output.display import modes_html
+
+        return modes_html(self)
+
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
@@ -84,6 +126,75 @@ class Spectrum:
     error: NDArray[np.float64] | None = None
     warnings: tuple[str, ...] = ()
 
+    @property
+    def db(self) -> NDArray[np.float64]:
+        """20 log10 |S|, never below -300."""
+        return decibels(self.s)
+
+    def group_delay(self, out: int = 1, into: int = 0) -> NDArray[np.float64]:
+        """The delay of S[out, into] in ns, by differences; NaN where the phase is not resolved."""
+        frequency, index, back = np.unique(self.frequency_ghz, True, True)
+        if len(frequency) < 2:
+            return np.full(len(self.frequency_ghz), np.nan)
+        s = self.s[index, out, into]
+        turn = s[1:] * s[:-1].conj()
+        # The phase jumps by pi at a transmission zero, which is not a delay.
+        slope = np.where(turn.real > 0, np.angle(turn), np.nan) / np.diff(frequency)
+        delay = (np.r_[slope[0], slope] + np.r_[slope, slope[-1]]) / (4 * np.pi)
+        return np.asarray(delay[back], dtype=float)
+
+    def is_passive(self, tolerance: float = 1e-6) -> bool:
+        """Whether no incident field returns more power than it brought."""
+        return bool(np.all(np.linalg.svd(self.s, compute_uv=False) <= 1 + tolerance))
+
+    def is_lossless(self, tolerance: float = 1e-6) -> bool:
+        """Whether S is unitary on the open ports: nothing absorbed or sent to unlisted ones."""
+        identity = (self.impedance > 0)[:, :, None] * np.eye(len(self.ports))
+        return bool(np.all(abs(self.s.conj().swapaxes(1, 2) @ self.s - identity) <= tolerance))
+
+    def is_reciprocal(self, tolerance: float = 1e-6) -> bool:
+        """Whether S is symmetric.
+
+        Reciprocity ties S at a wave vector to S at its opposite, so with oblique or
+        diffracted waves S itself is symmetric only if the cell's symmetry relates the two.
+        """
+        return bool(np.all(abs(self.s - self.s.swapaxes(1, 2)) <= tolerance))
+
+    def to_json(self) -> dict[str, Any]:
+        """What `femqnm sweep --json` prints."""
+        table = {
+            "frequency_ghz": self.frequency_ghz,
+            "s": np.asarray(self.s, dtype=complex),
+            "impedance_ohm": self.impedance,
+            "sweep_error": self.sweep_error,
+        }
+        if self.error is not None:
+            table["error"] = self.error
+        return {**plain(table), **_provenance(self)}
+
+    def to_network(self) -> Network:
+        """A scikit-rf network: time as exp(+jwt), referred to the ports' wave impedances."""
+        from femqnm.output.touchstone import to_network
+
+        return to_network(self)
+
+    def plot(self) -> Figure:
+        """|S| in dB against frequency."""
+        from femqnm.output.plots import plot_spectrum
+
+        return plot_spectrum(self)
+
+    def save(self, path: str | Path) -> Path:
+        """Write a Touchstone (.s2p for two ports, or .ts), .csv, .json, .png, .svg or .pdf file."""
+        from femqnm.output.saving import save_spectrum
+
+        return save_spectrum(self, path)
+
+    def _repr_html_(self) -> str:
+        from femqnm.output.display import spectrum_html
+
+        return spectrum_html(self)
+
 
 @dataclass(frozen=True, eq=False)
 class Derivatives:
@@ -92,3 +203,19 @@ class Derivatives:
     poles: NDArray[np.complex128]  # (modes, P), GHz
     sigma: NDArray[np.complex128]  # (modes, P)
     s: NDArray[np.complex128]  # (frequencies, ports, ports, P)
+
+
+def decibels(amplitude: NDArray[Any]) -> NDArray[np.float64]:
+    """20 log10 of the magnitude, never below -300."""
+    return np.asarray(20 * np.log10(np.maximum(np.abs(amplitude), 1e-15)))
+
+
+def _provenance(result: Modes | Spectrum) -> dict[str, Any]:
+    table = {
+        "ports": result.ports,
+        "accuracy": result.accuracy,
+        "unknowns": result.unknowns,
+        "warnings": result.warnings,
+        "version": RESULT_VERSION,
+    }
+    return dict(plain(table))
