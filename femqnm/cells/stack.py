@@ -2,59 +2,248 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Protocol
 
-from femqnm.cells.shapes import AIR, Material, Shape
+from femqnm.cells.keys import choice, shown
+from femqnm.cells.materials import AIR, Material, MaterialLike, as_material, read_conductivity
+from femqnm.cells.quantities import Quantity, angle, entries, is_list, number, pair, size
+from femqnm.cells.shapes import Shape
+from femqnm.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_LAYERS = 200
+MOST_SHAPES = 200  # in one layer
+PERIOD_RANGE = (1e-6, 1e6)  # mm
+# These are in periods. Past them a length is far more likely a slip of units than meant.
+NARROWEST_SHAPE = 1e-5
+FARTHEST_REACH = 10.0
+THICKNESS_RANGE = (1e-7, 1e4)
+LONGEST_ASPECT = 1e3
+LARGEST_BLOCH = 100.0
+CHECK_UNIT = "A bare length is in mm; check its unit."
 
 
-@dataclass(frozen=True)
+def _instances(values: Any, kind: Any, key: str, most: int) -> tuple[Any, ...]:
+    found = [values] if isinstance(values, kind) else entries(values, key, most)
+    for index, value in enumerate(found):
+        if not isinstance(value, kind):
+            name = getattr(kind, "__name__", "Rectangle, Cross, Circle or Polygon")
+            raise InputError(f"{key}[{index}] must be a {name}, not {shown(value)}.")
+    return tuple(found)
+
+
+@dataclass(frozen=True, init=False)
 class Layer:
     """A slab of `material`; later shapes cover earlier ones, and all wrap round the walls."""
 
     thickness: float
-    material: Material = AIR
-    shapes: tuple[Shape, ...] = ()
+    material: Material
+    shapes: tuple[Shape, ...]
+
+    def __init__(
+        self,
+        thickness: Quantity,
+        material: MaterialLike = AIR,
+        shapes: Iterable[Shape] | Shape = (),
+    ) -> None:
+        vars(self).update(
+            thickness=size(thickness, "thickness", zero=True),
+            material=as_material(material),
+            shapes=_instances(shapes, Shape, "shapes", MOST_SHAPES),
+        )
+
+    def lossless(self) -> Layer:
+        """The same layer without loss tangents."""
+        shapes = [replace(shape, material=shape.material.lossless()) for shape in self.shapes]
+        return Layer(self.thickness, self.material.lossless(), shapes)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Incidence:
     """A fixed angle in the front medium, or a fixed wave vector in units of 2 pi / period."""
 
-    theta: float = 0.0
-    phi: float = 0.0
-    bloch: tuple[float, float] | None = None
-    polarization: str = "TM"
+    theta: float
+    phi: float
+    bloch: tuple[float, float] | None
+    polarization: str
+
+    def __init__(
+        self,
+        theta: Quantity = 0.0,
+        phi: Quantity = 0.0,
+        bloch: Iterable[Quantity] | None = None,
+        polarization: str = "TM",
+    ) -> None:
+        vars(self).update(
+            theta=angle(theta, "theta"),
+            phi=angle(phi, "phi"),
+            bloch=None if bloch is None else pair(bloch, "bloch", number),
+            polarization=choice(polarization, ("TM", "TE"), "polarization"),
+        )
+        if abs(self.theta) >= 90:
+            raise InputError(f"theta must be between -90 and 90 degrees, not {shown(theta)}.")
+        if self.bloch is not None and (self.theta or self.phi):
+            raise InputError("bloch fixes the wave vector, so theta and phi cannot be given too.")
+        if self.bloch is not None and max(map(abs, self.bloch)) > LARGEST_BLOCH:
+            raise InputError(
+                f"bloch is in units of 2 pi / period and at most {LARGEST_BLOCH:g}, "
+                f"not {shown(bloch)}. The edge of the zone is [0.5, 0]."
+            )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Port:
     """One plane wave: side "front" or "back", diffraction order, and "TM" or "TE"."""
 
     side: str
-    order: tuple[int, int] = (0, 0)
-    polarization: str = "TM"
+    order: tuple[int, int]
+    polarization: str
+
+    def __init__(self, side: str, order: Iterable[int] = (0, 0), polarization: str = "TM") -> None:
+        x, y = pair(order, "order", number)
+        if x % 1 or y % 1:
+            raise InputError(f"order must be two whole numbers, not {shown(order)}.")
+        vars(self).update(
+            side=choice(side, ("front", "back"), "side"),
+            order=(int(x), int(y)),
+            polarization=choice(polarization, ("TM", "TE"), "polarization"),
+        )
 
 
-@dataclass(frozen=True)
-class Stack:
+class Drawable:
+    """Pictures of anything that has a stack."""
+
+    def stack(self) -> Stack:
+        """The layers and shapes."""
+        raise NotImplementedError
+
+    def plot(self) -> Figure:
+        """A drawing of each patterned layer and of the stack."""
+        from femqnm.output.plots import plot_cell
+
+        return plot_cell(self)
+
+    def _repr_html_(self) -> str:
+        from femqnm.output.display import cell_html
+
+        return cell_html(self)
+
+
+@dataclass(frozen=True, init=False)
+class Stack(Drawable):
     """Layers from the front to the back, between two half-spaces.
 
-    `back` is None for a metal back. `conductivity` is in S/m, or None for perfect metal.
-    `ports` is None for every open channel.
+    `back` is a permittivity or "metal", which is stored as None. `conductivity` is in S/m, or
+    None for perfect metal. `ports` is None for every open channel.
     """
 
     period: tuple[float, float]
     layers: tuple[Layer, ...]
-    front: float = 1.0
-    back: float | None = 1.0
-    conductivity: float | None = None
-    incidence: Incidence = Incidence()
-    ports: tuple[Port, ...] | None = None
+    front: float
+    back: float | None
+    conductivity: float | None
+    incidence: Incidence
+    ports: tuple[Port, ...] | None
+
+    def __init__(
+        self,
+        period: Quantity | Iterable[Quantity],
+        layers: Iterable[Layer] | Layer,
+        front: MaterialLike = 1.0,
+        back: MaterialLike | None = 1.0,
+        conductivity: Quantity | None = None,
+        incidence: Incidence | None = None,
+        ports: Iterable[Port] | None = None,
+    ) -> None:
+        if not isinstance(incidence, Incidence | None):
+            raise InputError(f"incidence must be an Incidence, not {shown(incidence)}.")
+        vars(self).update(
+            period=read_period(period),
+            layers=_instances(layers, Layer, "layers", MOST_LAYERS),
+            front=_half_space(front, "front"),
+            back=None if back is None else _half_space(back, "back"),
+            conductivity=read_conductivity(conductivity),
+            incidence=incidence or Incidence(),
+            ports=None if ports is None else _instances(ports, Port, "ports", 10_000),
+        )
+        if self.front is None:
+            raise InputError("front cannot be metal: the wave arrives there. Give a permittivity.")
+        if not self.layers:
+            raise InputError("layers is empty. A stack needs at least one layer.")
+        if self.back is None and any(port.side == "back" for port in self.ports or ()):
+            raise InputError("ports has one at the back, but the back is metal.")
+        for index, layer in enumerate(self.layers):
+            _check_scale(layer, f"layer[{index}]", max(self.period))
 
     def stack(self) -> Stack:
         """Itself, so that a stack serves wherever a cell does."""
         return self
+
+    @property
+    def thickness(self) -> float:
+        """The distance between the outer faces, in mm."""
+        return sum(layer.thickness for layer in self.layers)
+
+    def lossless(self) -> Stack:
+        """The same stack with perfect metal and no loss tangents."""
+        return replace(self, layers=tuple(map(Layer.lossless, self.layers)), conductivity=None)
+
+
+def read_period(value: object) -> tuple[float, float]:
+    """The periods along x and y, from a pair or from one length."""
+    x, y = pair(value, "period", size) if is_list(value) else (size(value, "period"),) * 2
+    low, high = PERIOD_RANGE
+    if min(x, y) < low or max(x, y) > high:
+        raise InputError(f"period must be from 1 nm to 1 km, not {shown(value)}. {CHECK_UNIT}")
+    if max(x, y) > LONGEST_ASPECT * min(x, y):
+        raise InputError(
+            f"period {shown(value)} has one side over {LONGEST_ASPECT:g} times the other. "
+            + CHECK_UNIT
+        )
+    return x, y
+
+
+def check_thickness(thickness: float, key: str, period: float) -> None:
+    """Refuse a thickness that is out of all proportion to the period."""
+    low, high = THICKNESS_RANGE
+    if thickness and not low <= thickness / period <= high:
+        raise InputError(
+            f"{key} must be 0, or from {low:g} to {high:g} periods, but is {thickness:g} mm "
+            f"with a period of {period:g} mm. {CHECK_UNIT}"
+        )
+
+
+def check_width(width: float, key: str, period: float) -> None:
+    """Refuse a feature too narrow to mesh in this period."""
+    if width < NARROWEST_SHAPE * period:
+        raise InputError(
+            f"{key} is {width:g} mm across, under {NARROWEST_SHAPE:g} of the period of "
+            f"{period:g} mm. {CHECK_UNIT}"
+        )
+
+
+def _check_scale(layer: Layer, key: str, period: float) -> None:
+    check_thickness(layer.thickness, f"{key}.thickness", period)
+    for index, shape in enumerate(layer.shapes):
+        name = f"{key}.shapes[{index}] ({type(shape).__name__.lower()})"
+        width, reach = shape.extent()
+        if reach > FARTHEST_REACH * period:
+            raise InputError(
+                f"{name} reaches {reach:g} mm from the cell's center, over {FARTHEST_REACH:g} "
+                f"times the period of {period:g} mm. {CHECK_UNIT}"
+            )
+        check_width(width, name, period)
+
+
+def _half_space(value: MaterialLike, key: str) -> float | None:
+    material = as_material(value, key)
+    if material.loss_tangent:
+        raise InputError(f"{key} cannot have a loss_tangent: the ports' half-spaces are lossless.")
+    return None if material.metal else material.permittivity
 
 
 class Structure(Protocol):

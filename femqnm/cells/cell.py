@@ -1,0 +1,176 @@
+"""A parametric unit cell: what a cell file holds, and what a design varies."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from femqnm.cells.documents import FORMAT, normalise_tables, write_tables
+from femqnm.cells.keys import check_keys, choice, require_keys, shown
+from femqnm.cells.kinds import KINDS, PROCESS_KEYS, check_unit_slips, read_named
+from femqnm.cells.layered import layered_stack, layered_table, mapped, read_layered, read_parameter
+from femqnm.cells.quantities import Quantity
+from femqnm.cells.stack import Drawable, Incidence, Stack
+from femqnm.errors import InputError
+
+_DESIGN_TABLES = ("filter", "mask", "target", "design")
+FILE_KEYS = ("format", "title", "cell", "incidence", "parameters", *_DESIGN_TABLES)
+_INCIDENCE_KEYS = ("theta", "phi", "bloch", "polarization")
+
+
+@dataclass(frozen=True, repr=False)
+class Cell(Drawable):
+    """An immutable, validated cell. Make one with `load_cell`, a builder or `from_tables`."""
+
+    kind: str
+    incidence: Incidence
+    title: str
+    _template: dict[str, Any] = field(hash=False)
+    _values: dict[str, float] = field(hash=False)  # the [parameters] of a stack
+    _stack: Stack = field(init=False)
+
+    def __post_init__(self) -> None:
+        build = layered_stack if self.kind == "stack" else KINDS[self.kind].build
+        vars(self)["_stack"] = build(self.to_table(), self.incidence)
+
+    @classmethod
+    def from_tables(cls, tables: Mapping[str, Any]) -> Cell:
+        """The cell in a file's tables. Those of a design, such as [filter], are ignored."""
+        tables = check_keys(normalise_tables(tables), FILE_KEYS, "the file")
+        table = tables.get("cell")
+        if not isinstance(table, Mapping):
+            raise InputError("The file needs a [cell] table. `femqnm new` writes examples.")
+        require_keys(table, ["kind"], "[cell]")
+        kind = choice(table["kind"], (*KINDS, "stack"), "kind")
+        values: dict[str, float] = {}
+        if kind == "stack":
+            template, values = read_layered(table, tables.get("parameters", {}))
+        elif "parameters" in tables:
+            raise InputError(f'[parameters] is for kind "stack". Kind {kind} has its own keys.')
+        else:
+            template = read_named(kind, table)
+            check_unit_slips(table, template)
+        incidence = _read_incidence(tables.get("incidence", {}), kind)
+        return cls(kind, incidence, tables.get("title", ""), template, values)
+
+    @classmethod
+    def from_stack(cls, stack: Stack, title: str = "") -> Cell:
+        """A cell of kind "stack", which can be saved. Its ports are all the open channels."""
+        tables = {"title": title, "cell": layered_table(stack), "incidence": stack.incidence}
+        return cls.from_tables(tables)
+
+    def stack(self) -> Stack:
+        """The layers and shapes."""
+        return self._stack
+
+    def parameters(self) -> dict[str, float]:
+        """What a design may vary, by names such as "period" and "slot_width[0]"."""
+        if self.kind == "stack":
+            return dict(self._values)
+        return {
+            name: value
+            for name, (key, _, value) in self._places().items()
+            if key not in PROCESS_KEYS
+        }
+
+    def with_parameters(self, changes: Mapping[str, Quantity]) -> Cell:
+        """A copy with other values. A named kind also takes "metal_thickness" and its losses."""
+        if self.kind == "stack":
+            values = dict(self._values)
+            for name, value in changes.items():
+                known = choice(name, values, "parameter")
+                values[known] = read_parameter(value, known, self._stack.period[0])
+            return replace(self, _values=values)
+        table, places = self.to_table(), self._places()
+        for key in KINDS[self.kind].keys[1:]:
+            places.setdefault(key, (key, None, 0.0))
+        for name, value in changes.items():
+            key, index, _ = places[choice(name, places, "parameter")]
+            if index is None:
+                table[key] = value
+            else:
+                table[key][index] = value
+        return replace(self, _template=read_named(self.kind, table))
+
+    def with_incidence(self, incidence: Incidence) -> Cell:
+        """A copy that is lit from another direction, or in the other polarization."""
+        return replace(self, incidence=_read_incidence(incidence, self.kind))
+
+    def lossless(self) -> Cell:
+        """A copy with perfect metal and no loss tangents."""
+        return replace(self, _template=_without_loss(self._template))
+
+    def to_table(self) -> dict[str, Any]:
+        """The [cell] table in plain numbers."""
+        return dict(mapped(self._template, lambda use: use.value(self._values)))
+
+    def to_tables(self) -> dict[str, Any]:
+        """Everything that the cell's file holds; a stack keeps its parameters."""
+        table = mapped(self._template, str)
+        if self.kind != "stack" and table["metal_thickness"] > table["period"]:
+            table["metal_thickness"] = (
+                f"{table['metal_thickness']!r} mm"  # bare, it reads as a slip
+            )
+        tables = {
+            "format": FORMAT,
+            "title": self.title,
+            "parameters": dict(self._values),
+            "cell": table,
+            "incidence": _incidence_table(self.incidence, self.kind),
+        }
+        return {key: value for key, value in tables.items() if value}
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the cell file, which loads back to an equal cell."""
+        return write_tables(self.to_tables(), path)
+
+    def _places(self) -> dict[str, tuple[str, int | None, float]]:
+        """The key, index and value of each number of a named kind."""
+        places: dict[str, tuple[str, int | None, float]] = {}
+        for key, value in self._template.items():
+            if isinstance(value, list):
+                places |= {f"{key}[{i}]": (key, i, entry) for i, entry in enumerate(value)}
+            elif key != "kind" and (value or key != "hole"):
+                places[key] = key, None, value
+        return places
+
+    def __repr__(self) -> str:
+        return f"Cell.from_tables({self.to_tables()!r})"
+
+
+def _without_loss(node: Any) -> Any:
+    if isinstance(node, dict):
+        kept = (key for key in node if key not in ("loss_tangent", "conductivity"))
+        return {key: _without_loss(node[key]) for key in kept}
+    return [_without_loss(entry) for entry in node] if isinstance(node, list) else node
+
+
+def _read_incidence(given: object, kind: str) -> Incidence:
+    default = KINDS[kind].incidence if kind in KINDS else Incidence()
+    only_te = default.polarization == "TE"
+    if isinstance(given, Incidence):
+        return replace(given, polarization="TE") if only_te else given
+    table = {
+        "polarization": default.polarization,
+        **check_keys(given, _INCIDENCE_KEYS, "[incidence]"),
+    }
+    if "theta" not in table and "phi" not in table:
+        table.setdefault("bloch", default.bloch)
+    incidence = Incidence(**table)
+    if only_te and incidence.polarization != "TE":
+        raise InputError(
+            f"polarization cannot be {shown(table['polarization'])} for kind {kind}, whose ports "
+            "are TE. Leave it out, and sweep with all ports to see TM."
+        )
+    return incidence
+
+
+def _incidence_table(incidence: Incidence, kind: str) -> dict[str, Any]:
+    if incidence == _read_incidence({}, kind):
+        return {}
+    if incidence.bloch is not None:
+        return {"bloch": list(incidence.bloch), "polarization": incidence.polarization}
+    return {"theta": incidence.theta, "phi": incidence.phi, "polarization": incidence.polarization}
