@@ -1,0 +1,18 @@
+# docker build -t femqnm .
+# docker run --rm --user "$(id -u):$(id -g)" -v "$PWD:/work" femqnm design design-elliptic3 -o out
+ARG BASE=debian:trixie-slim
+FROM ${BASE}
+
+COPY scripts/install-system /usr/src/femqnm/scripts/
+RUN /usr/src/femqnm/scripts/install-system && apt-get clean && rm -rf /var/lib/apt/lists/*
+
+COPY . /usr/src/femqnm
+RUN /usr/src/femqnm/scripts/install-python /opt/femqnm --no-cache-dir /usr/src/femqnm
+
+RUN useradd --create-home femqnm && install -d -o femqnm /work
+# With --user there is no home folder, and the libraries need somewhere for their caches.
+ENV PATH=/opt/femqnm/bin:$PATH HOME=/tmp
+USER femqnm
+WORKDIR /work
+ENTRYPOINT ["femqnm"]
+CMD ["--help"]
