@@ -18,6 +18,7 @@ from femqnm.errors import InputError, SolverError
 MAX_WORKERS = 256
 DEFAULT_WORKERS = 8  # each may hold gigabytes, so a large machine is not filled unasked
 CONNECT_SECONDS = 10.0
+WORKER_SECONDS = 30.0
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
 _MPI_PREFIXES = ("OMPI_", "PMIX_", "PMI_", "HYDRA_")
@@ -41,7 +42,9 @@ def open_executor(
 def check_workers(workers: int | None, scheduler: str | None) -> None:
     """Refuse a bad choice of executor, for callers that open it only after other work."""
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
-        raise InputError(f"scheduler must be an address such as tcp://HOST:8786, got {scheduler!r}.")
+        raise InputError(
+            f"scheduler must be an address such as tcp://HOST:8786, got {scheduler!r}."
+        )
     if workers is None:
         return
     if scheduler is not None:
@@ -128,7 +131,7 @@ def _connect(distributed: Any, address: str) -> Any:
             "Give the address that `dask scheduler` prints, such as tcp://HOST:8786."
         ) from error
     try:
-        client.wait_for_workers(1, timeout=3 * CONNECT_SECONDS)
+        client.wait_for_workers(1, timeout=WORKER_SECONDS)
     except TimeoutError as error:
         client.close()
         raise InputError(

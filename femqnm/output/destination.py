@@ -1,0 +1,52 @@
+"""Where results may be written, and writing that leaves no half-made file."""
+
+from __future__ import annotations
+
+import os
+import re
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from femqnm.errors import InputError
+
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+MODES_SUFFIXES = (".csv", ".json", *PICTURE_SUFFIXES)
+SPECTRUM_SUFFIXES = (".sNp", ".ts", *MODES_SUFFIXES)
+
+
+def suffix_of(path: Path) -> str:
+    """The suffix in lower case, and ".sNp" for any of .s1p, .s2p and so on."""
+    return re.sub(r"^\.s\d+p$", ".sNp", path.suffix.lower())
+
+
+def check_destination(path: str | Path, suffixes: tuple[str, ...]) -> Path:
+    """Refuse a file that could not be written. Call it before a solve, so that none is lost."""
+    path = Path(path).expanduser()
+    if suffix_of(path) not in suffixes:
+        known = ", ".join(suffixes).replace(".sNp", ".s2p (.sNp for N ports)")
+        raise InputError(f"The output {str(path)!r} must end in one of {known}.")
+    if os.path.isdir(path):
+        raise InputError(f"The output {str(path)!r} is a folder. Give a file name.")
+    if not os.path.isdir(path.parent):
+        raise InputError(f"The folder of the output {str(path)!r} does not exist. Create it first.")
+    if not os.access(path.parent, os.W_OK) or (
+        os.path.exists(path) and not os.access(path, os.W_OK)
+    ):
+        raise InputError(f"The output {str(path)!r} is not writable. Choose another place.")
+    return path
+
+
+@contextmanager
+def replacing(path: Path, suffix: str | None = None) -> Iterator[Path]:
+    """A temporary file beside `path` that takes its place once it is complete."""
+    target = path.resolve()
+    draft = target.with_name(f".femqnm-{secrets.token_hex(4)}{suffix or path.suffix.lower()}")
+    try:
+        yield draft
+        os.replace(draft, target)
+    except OSError as error:
+        raise InputError(f"Cannot write {str(path)!r}: {error.strerror or error}.") from error
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,45 @@
+"""The names that plots, tables and files give to ports, entries of S and materials."""
+
+from __future__ import annotations
+
+import cmath
+
+from femqnm.cells.shapes import AIR, Material
+from femqnm.cells.stack import Incidence, Port
+
+
+def port_name(port: Port) -> str:
+    """Such as "front TM", or "front (-1, 0) TE" for a diffracted order."""
+    order = f" ({port.order[0]}, {port.order[1]})" if any(port.order) else ""
+    return f"{port.side}{order} {port.polarization}"
+
+
+def entry_name(out: int, into: int, ports: int) -> str:
+    """Such as "S21" for indices (1, 0), or "S12_1" where there are ten ports or more."""
+    return f"S{out + 1}{'_' if ports > 9 else ''}{into + 1}"
+
+
+def material_name(material: Material) -> str:
+    """Such as "metal", "air" or "ε 3.55, tan δ 0.0027"."""
+    if material.metal or material == AIR:
+        return "metal" if material.metal else "air"
+    loss = f", tan δ {material.loss_tangent:.3g}" if material.loss_tangent else ""
+    return f"ε {material.permittivity:.4g}{loss}"
+
+
+def incidence_name(incidence: Incidence) -> str:
+    """In ASCII, for file headers too."""
+    if incidence.bloch is not None:
+        return f"wave vector ({incidence.bloch[0]:g}, {incidence.bloch[1]:g}) x 2 pi / period"
+    if incidence.theta == incidence.phi == 0:
+        return "normal incidence"
+    return f"theta {incidence.theta:g} deg, phi {incidence.phi:g} deg"
+
+
+def complex_text(value: complex, decimals: int = 4) -> str:
+    """Such as "9.8000 − 0.0800i"."""
+    if not cmath.isfinite(value):
+        return "∞" if cmath.isinf(value) else "undefined"
+    real, imag = (round(part, decimals) + 0.0 for part in (value.real, value.imag))
+    sign = "-" if imag < 0 else "+"
+    return f"{real:.{decimals}f} {sign} {abs(imag):.{decimals}f}i".replace("-", "−")
