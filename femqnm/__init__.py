@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         diffractive_reflector,
         polarization_converter,
     )
+    from femqnm.cells.bundled import write_example
     from femqnm.cells.cell import Cell
     from femqnm.cells.files import load_cell
     from femqnm.cells.materials import Material
@@ -26,25 +27,30 @@ if TYPE_CHECKING:
     from femqnm.design.mask import Band, Mask
     from femqnm.design.result import DesignResult
     from femqnm.design.tolerance import tolerance
+    from femqnm.design.tolerance_result import ToleranceResult
     from femqnm.errors import AccuracyWarning, InputError, SolverError
+    from femqnm.health import doctor
     from femqnm.output.dxf import export_dxf
+    from femqnm.output.report import write_report
     from femqnm.output.solids import export_mesh, export_step
     from femqnm.parallel import open_executor
     from femqnm.qnmt import Filter, Model
-    from femqnm.solve.angles import sweep_angles
+    from femqnm.solve.angles import AngleSweep, sweep_angles
     from femqnm.solve.api import modes, sweep
-    from femqnm.solve.fields import driven_field, mode_field
+    from femqnm.solve.fields import Field, driven_field, mode_field
     from femqnm.solve.results import Mode, Modes, Spectrum
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
+    "AngleSweep",
     "Band",
     "Cell",
     "Circle",
     "Cross",
     "DesignResult",
+    "Field",
     "Filter",
     "Incidence",
     "InputError",
@@ -60,10 +66,12 @@ __all__ = [
     "SolverError",
     "Spectrum",
     "Stack",
+    "ToleranceResult",
     "cross_aperture",
     "cross_array",
     "design",
     "diffractive_reflector",
+    "doctor",
     "driven_field",
     "export_dxf",
     "export_mesh",
@@ -76,6 +84,8 @@ __all__ = [
     "sweep",
     "sweep_angles",
     "tolerance",
+    "write_example",
+    "write_report",
 ]
 
 _HOMES = {
@@ -85,6 +95,7 @@ _HOMES = {
         "diffractive_reflector",
         "polarization_converter",
     ),
+    "cells.bundled": ("write_example",),
     "cells.cell": ("Cell",),
     "cells.files": ("load_cell",),
     "cells.materials": ("Material",),
@@ -94,14 +105,17 @@ _HOMES = {
     "design.mask": ("Band", "Mask"),
     "design.result": ("DesignResult",),
     "design.tolerance": ("tolerance",),
+    "design.tolerance_result": ("ToleranceResult",),
     "errors": ("AccuracyWarning", "InputError", "SolverError"),
+    "health": ("doctor",),
     "output.dxf": ("export_dxf",),
+    "output.report": ("write_report",),
     "output.solids": ("export_mesh", "export_step"),
     "parallel": ("open_executor",),
     "qnmt": ("Filter", "Model"),
-    "solve.angles": ("sweep_angles",),
+    "solve.angles": ("AngleSweep", "sweep_angles"),
     "solve.api": ("modes", "sweep"),
-    "solve.fields": ("driven_field", "mode_field"),
+    "solve.fields": ("Field", "driven_field", "mode_field"),
     "solve.results": ("Mode", "Modes", "Spectrum"),
 }
 

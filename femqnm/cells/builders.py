@@ -15,6 +15,7 @@ IncidenceLike = Incidence | Mapping[str, Any]
 
 def _cell(kind: str, arguments: dict[str, Any]) -> Cell:
     table = {key: value for key, value in arguments.items() if value is not None}
+    outer: dict[str, Any]
     outer = {key: table.pop(key) for key in ("incidence", "title") if key in table}
     return Cell.from_tables({"cell": {"kind": kind, **table}, **outer})
 

@@ -12,7 +12,7 @@ from femqnm.cells.documents import FORMAT, normalise_tables, write_tables
 from femqnm.cells.keys import check_keys, choice, require_keys, shown
 from femqnm.cells.kinds import KINDS, PROCESS_KEYS, check_unit_slips, read_named
 from femqnm.cells.layered import layered_stack, layered_table, mapped, read_layered, read_parameter
-from femqnm.cells.quantities import Quantity
+from femqnm.cells.quantities import is_list
 from femqnm.cells.stack import Drawable, Incidence, Stack
 from femqnm.errors import InputError
 
@@ -39,8 +39,10 @@ class Cell(Drawable):
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any]) -> Cell:
         """The cell in a file's tables. Those of a design, such as [filter], are ignored."""
-        tables = check_keys(normalise_tables(tables), FILE_KEYS, "the file")
-        table = tables.get("cell")
+        tables = normalise_tables(tables)
+        if "kind" in tables:
+            raise InputError("kind and the keys that follow it must come after a line [cell].")
+        table = check_keys(tables, FILE_KEYS, "the file").get("cell")
         if not isinstance(table, Mapping):
             raise InputError("The file needs a [cell] table. `femqnm new` writes examples.")
         require_keys(table, ["kind"], "[cell]")
@@ -76,7 +78,7 @@ class Cell(Drawable):
             if key not in PROCESS_KEYS
         }
 
-    def with_parameters(self, changes: Mapping[str, Quantity]) -> Cell:
+    def with_parameters(self, changes: Mapping[str, Any]) -> Cell:
         """A copy with other values. A named kind also takes "metal_thickness" and its losses."""
         if self.kind == "stack":
             values = dict(self._values)
@@ -90,7 +92,7 @@ class Cell(Drawable):
         for name, value in changes.items():
             key, index, _ = places[choice(name, places, "parameter")]
             if index is None:
-                table[key] = value
+                table[key] = list(value) if is_list(value) else value
             else:
                 table[key][index] = value
         return replace(self, _template=read_named(self.kind, table))
@@ -157,7 +159,7 @@ def _read_incidence(given: object, kind: str) -> Incidence:
         "polarization": default.polarization,
         **check_keys(given, _INCIDENCE_KEYS, "[incidence]"),
     }
-    if "theta" not in table and "phi" not in table:
+    if "theta" not in table:
         table.setdefault("bloch", default.bloch)
     incidence = Incidence(**table)
     if only_te and incidence.polarization != "TE":

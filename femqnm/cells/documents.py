@@ -30,7 +30,7 @@ _HINTS = (
 
 def parse_tables(text: str, name: str) -> dict[str, Any]:
     """The normalised tables of a TOML text; `name` stands for it in messages."""
-    if re.search(r"^[^=#\n]*?(\.[^.=#,\n]*){50}", text, re.MULTILINE):  # costs memory to parse
+    if re.search(r"""(\. *[\w"'-]+ *){50}""", text):  # parsing it costs its length squared
         raise InputError(f"{name} has a key with over 50 parts. Is it the right file?")
     try:
         try:
@@ -59,7 +59,7 @@ def normalise_tables(tables: object) -> dict[str, Any]:
     """
     if not isinstance(tables, Mapping):
         raise InputError(f"Expected a file's tables, as a dict, not {shown(tables)}.")
-    own = next((v for k, v in tables.items() if plain_key(str(k)) == "parameters"), {})
+    own: object = next((v for k, v in tables.items() if plain_key(str(k)) == "parameters"), {})
     result: dict[str, Any] = _normalised(tables, (), own if isinstance(own, Mapping) else {})
     version = result.get("format", FORMAT)
     if str(version).strip() not in (str(FORMAT), f"{FORMAT}.0"):

@@ -13,7 +13,7 @@ from femqnm.errors import InputError
 
 NAME = r"[^\W\d]\w*"
 _TERM = re.compile(
-    rf" ?([+-]?) ?(?:({UNSIGNED_NUMBER}) ?\*? ?)?({NAME}|°)?(?: ?/ ?({UNSIGNED_NUMBER}))? ?"
+    rf" ?([+-]?) ?(?:({UNSIGNED_NUMBER}) ?\*? ?)?({NAME}|°)?(?: ?([*/]) ?({UNSIGNED_NUMBER}))? ?"
 )
 
 
@@ -56,22 +56,19 @@ def read_linear(
 
 
 def _terms(value: str, key: str) -> Iterator[tuple[Decimal, str | None]]:
+    """Each term's factor, and its unit or parameter."""
     text, position = tidy(value, key), 0
-    while True:
-        match = _TERM.match(text, position)
-        assert match  # every part of the pattern is optional
-        sign, digits, word, divisor = match.groups()
-        if (
-            not (digits or word)
-            or (position and not sign)
-            or (divisor and not decimal(divisor, key))
-        ):
-            raise InputError(
-                f"{key}: cannot read {shown(value)}. Give a number, with a unit or not, or a sum "
-                'of multiples of parameters, such as "0.5 w - 0.1 mm".'
-            )
-        factor = decimal(digits or "1", key) / decimal(divisor or "1", key)
+    while match := _TERM.match(text, position):
+        sign, digits, word, operator, operand = match.groups()
+        factor, scale = decimal(digits or "1", key), decimal(operand or "1", key)
+        if not (digits or word) or (position and not sign) or not scale:
+            break
+        factor = factor / scale if operator == "/" else factor * scale
         yield -factor if sign == "-" else factor, word
         position = match.end()
         if position == len(text):
             return
+    raise InputError(
+        f"{key}: cannot read {shown(value)}. Give a number, with a unit or not, or a sum "
+        'of multiples of parameters, such as "0.5 w - 0.1 mm".'
+    )

@@ -9,7 +9,7 @@ from typing import Any
 from femqnm.cells.bundled import bundled_files
 from femqnm.cells.cell import Cell
 from femqnm.cells.documents import parse_tables
-from femqnm.cells.keys import find_name, inside, shown, suggestion
+from femqnm.cells.keys import find_name, shown, suggestion
 from femqnm.cells.text import read_text
 from femqnm.errors import InputError
 
@@ -45,5 +45,10 @@ def read_tables(path: str | os.PathLike[str]) -> dict[str, Any]:
 def load_cell(path: str | os.PathLike[str]) -> Cell:
     """Read a cell file, or a bundled cell such as "chebyshev3"."""
     tables = read_tables(path)
-    with inside(f"{path}: "):
+    try:
         return Cell.from_tables(tables)
+    except InputError as error:
+        hint = ""
+        if "filter" in tables or "target" in tables:
+            hint = " This is a design file: `femqnm design` makes a cell.toml from it."
+        raise InputError(f"{path}: {error}{hint}") from None

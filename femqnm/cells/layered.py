@@ -96,7 +96,11 @@ class _Reader:
         self.lengths = dict(LENGTH_UNITS)
 
     def parameter(self, name: str) -> float:
-        return read_parameter(self.given[name], name, self.lengths.get("a"))
+        period = self.lengths.get("a")
+        own = find_name("a", self.given)
+        if own and own != name and self.parameter(own) != period:
+            period = None  # "0.5 a" could mean the period or the parameter
+        return read_parameter(self.given[name], name, period)
 
     def period(self, value: object) -> Any:
         period = (

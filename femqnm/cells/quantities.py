@@ -27,7 +27,7 @@ UNIT_SPELLINGS = {
 }  # fmt: skip
 
 UNSIGNED_NUMBER = r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
-_QUANTITY = re.compile(rf"([+-]?) ?({UNSIGNED_NUMBER}) ?\*? ?([^0-9.,].*)?")
+_QUANTITY = re.compile(rf"([+-]?) ?({UNSIGNED_NUMBER}) ?\*? ?([^0-9., ].*)?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "º": "°", "×": "*", "·": "*"})
 _LONGEST_TEXT = 200

@@ -5,6 +5,8 @@ from __future__ import annotations
 import codecs
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from femqnm.errors import InputError
@@ -55,14 +57,23 @@ def _decode(data: bytes) -> str:
 
 def write_text(path: str | os.PathLike[str], text: str) -> Path:
     """Write UTF-8 so that a reader, or a crash, finds the old file or the new one whole."""
+    with replacing(Path(path)) as draft:
+        draft.write_text(text, encoding="utf-8", errors="replace")
+    return Path(path)
+
+
+@contextmanager
+def replacing(path: Path, suffix: str | None = None) -> Iterator[Path]:
+    """A temporary file beside `path` that takes its place once it is complete."""
     target = Path(os.path.realpath(path))
-    partial = target.parent / f".{target.name}.{os.urandom(4).hex()}"
+    if os.path.exists(target) and not os.path.isfile(target):  # a device must not be replaced
+        raise InputError(f"Cannot write {str(path)!r}: it is not an ordinary file.")
+    draft = target.with_name(f".femqnm-{os.urandom(4).hex()}{suffix or path.suffix.lower()}")
     try:
         try:
-            partial.write_text(text, encoding="utf-8", errors="replace")
-            partial.replace(target)
+            yield draft
+            os.replace(draft, target)
         finally:
-            partial.unlink(missing_ok=True)
+            draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-    return Path(path)
+        raise InputError(f"Cannot write {str(path)!r}: {error.strerror or error}.") from error

@@ -1,0 +1,82 @@
+"""What `modes` and `sweep` share: their options, and the delivery of a result."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from femqnm.cells.keys import shown
+from femqnm.cells.quantities import quantity
+from femqnm.errors import InputError
+from femqnm.output.destination import PICTURE_SUFFIXES, check_destination
+
+if TYPE_CHECKING:
+    from femqnm.solve.results import Modes, Spectrum
+
+Result = TypeVar("Result", "Modes", "Spectrum")
+
+
+def add_solve_arguments(parser: argparse.ArgumentParser, formats: str) -> None:
+    """The cell, the output files and the solver's options."""
+    parser.add_argument("cell", help="a cell file, or a bundled name such as chebyshev3")
+    parser.add_argument("-o", "--output", metavar="FILE", help=f"write the result: {formats}")
+    parser.add_argument("--plot", metavar="FILE", help="write a picture: .png, .svg or .pdf")
+    parser.add_argument(
+        "--estimate-error", action="store_true", help="also estimate the discretisation error"
+    )
+    parser.add_argument(
+        "--max-memory", metavar="GB", help="refuse a solve that would need more memory than this"
+    )
+
+
+def whole_number(text: str, option: str) -> int:
+    """A count of at least 1; "1e3" will do."""
+    value = quantity(text, option, {})
+    if value < 1 or value % 1:
+        raise InputError(f"{option} must be a whole number, 1 or more, not {shown(text)}.")
+    return int(value)
+
+
+def memory_limit(args: argparse.Namespace) -> float | None:
+    """The value of --max-memory in GB, or None for the solver's own limit."""
+    if args.max_memory is None:
+        return None
+    limit = quantity(args.max_memory, "--max-memory", {"GB": 1, "G": 1, "MB": 1e-3})
+    if limit <= 0:
+        raise InputError(f"--max-memory must be more than 0 GB, not {shown(args.max_memory)}.")
+    return limit
+
+
+def destinations(args: argparse.Namespace, suffixes: tuple[str, ...]) -> list[Path]:
+    """The files to write, checked before a solve so that none is lost."""
+    wanted = ((args.output, suffixes), (args.plot, PICTURE_SUFFIXES))
+    return [check_destination(path, allowed) for path, allowed in wanted if path is not None]
+
+
+def deliver(
+    result: Result, args: argparse.Namespace, paths: list[Path], table: Callable[[Result], str]
+) -> int:
+    """Write the files and print the result. If a file fails, the result is still printed."""
+    saved = False
+    try:
+        for path in paths:
+            result.save(path)
+            print(f"Wrote {os.fspath(path)}", file=sys.stderr)
+        saved = True
+    finally:
+        if args.json:
+            print(json.dumps(result.to_json(), allow_nan=False))
+        elif not (saved and args.output):
+            print(table(result))
+    return 0
+
+
+def aligned(rows: list[list[str]]) -> str:
+    """Rows as right-aligned columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
