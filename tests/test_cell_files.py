@@ -56,6 +56,7 @@ def read(text):
     return Cell.from_tables(parse_tables(text, "cell.toml"))
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
@@ -67,6 +68,12 @@ def test_encodings_and_line_ends(encoding, newline, tmp_path):
     assert cell == read(NAMED)
     assert (cell.title, cell.incidence.theta) == ("Café filter", 15)
     assert cell.to_table()["slot_width"] == [0.1, 0.125]
+
+
+def test_a_guessed_code_page_is_reported(tmp_path):
+    (tmp_path / "cell.toml").write_bytes(NAMED.replace("Café", "Фильтр").encode("cp1251"))
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert femqnm.load_cell(tmp_path / "cell.toml").stack() == read(NAMED).stack()
 
 
 @pytest.mark.parametrize("text", [NAMED, STACK])
@@ -274,6 +281,7 @@ def test_any_value_anywhere_is_refused_or_saved_faithfully(tables, place, value)
     assert Cell.from_tables(cell.to_tables()) == cell
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @QUICK
 @given(
     st.sampled_from([NAMED, STACK]), st.integers(0, 500), st.integers(0, 9), st.binary(max_size=4)

@@ -20,6 +20,7 @@ _SPELLINGS = {"centre": "center", "polarisation": "polarization"}
 # A word processor or a web page puts these where TOML needs plain quotes, spaces and minus signs.
 _TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u2009\u202f−", '"""\'\'   -', "\u200b")
 _HINTS = (
+    (r"^```", "Remove the lines of backticks, which are Markdown."),
     (r"=\s*[+-]?[0-9]+,[0-9]", "Write a decimal point, or put the number in quotes."),
     (r"[=\[,]\s*[+-]?[0-9.]+\s*(?![eE][+-]?[0-9])([^\W\d_]|[%°])", 'A unit needs quotes: "18 um".'),
     (r"[=\[,]\s*[+-]?(\.[0-9]|[0-9]+\.(?![0-9]))", "A decimal point needs a digit on each side."),
@@ -49,6 +50,8 @@ def _explained(error: Exception, text: str) -> str:
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
     unquoted = re.sub(r'"[^"]*"|#.*', '""', line[:200])
     hint = next((hint for pattern, hint in _HINTS if re.search(pattern, unquoted)), "")
+    if "\\" in line:
+        hint = "A backslash needs 'single quotes'. If you typed none, save the file as UTF-8."
     return f"{str(error)[:200]}, in {shown(line.strip())}. {hint}".rstrip()
 
 

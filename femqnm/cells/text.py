@@ -5,10 +5,12 @@ from __future__ import annotations
 import codecs
 import os
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from femqnm.cells.keys import shown
 from femqnm.errors import InputError
 
 LARGEST_FILE = 1_000_000  # bytes
@@ -32,7 +34,7 @@ def read_text(path: str | os.PathLike[str], largest: int = LARGEST_FILE) -> str:
     if len(data) > largest:
         raise InputError(f"{path} is over the limit of {largest:,} bytes. Is it the right file?")
     try:
-        text = _decode(data)
+        text = _decode(data, path)
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not whole {error.encoding} text. Save it as UTF-8.") from None
     if "\0" in text:
@@ -41,7 +43,7 @@ def read_text(path: str | os.PathLike[str], largest: int = LARGEST_FILE) -> str:
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: object) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -51,8 +53,15 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        # The Windows code pages agree on ASCII, the micro sign and the degree sign.
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # The Windows alphabets agree on ASCII, the micro and degree signs, and the no-break space.
+    if doubtful := re.search(r"[^\0-\x7fµ°\xa0]+", re.sub(r"#[^\r\n]*", "", text)):
+        warnings.warn(
+            f"{path} is not UTF-8, and was read as Windows-1252. If {shown(doubtful[0])} is not "
+            "what you typed, save it as UTF-8.",
+            stacklevel=3,
+        )
+    return text
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> Path:
