@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
+from femqnm.cells.keys import choice
 from femqnm.errors import InputError
 from femqnm.qnmt.expansion import Real
-from femqnm.qnmt.filters import Filter, check_choice
+from femqnm.qnmt.filters import Filter
 
 INNER_FRACTION = 0.95
 OUTER_START = 1.2
@@ -27,7 +29,7 @@ class Band:
     limit_db: float
 
     def __post_init__(self) -> None:
-        check_choice("A band's kind", self.kind, ("pass", "stop"))
+        vars(self)["kind"] = choice(self.kind, ("pass", "stop"), "A band's kind")
         if not 0 < self.start_ghz < self.stop_ghz < math.inf:
             raise InputError(
                 f"mask.{self.kind}band must rise between positive frequencies; "
@@ -67,7 +69,7 @@ class Mask:
     def __post_init__(self) -> None:
         bands = tuple(sorted(self.bands, key=lambda band: band.start_ghz))
         object.__setattr__(self, "bands", bands)
-        for low, high in zip(bands, bands[1:], strict=False):
+        for low, high in pairwise(bands):
             if low.kind != high.kind and low.stop_ghz >= high.start_ghz:
                 raise InputError(
                     f"mask: the {low.kind}band reaches {low.stop_ghz:g} GHz, but the {high.kind}"

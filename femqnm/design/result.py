@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import json
+import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from femqnm.cells.cell import Cell
+from femqnm.cells.text import write_text
 from femqnm.design.mask import Margin, Mask
+from femqnm.errors import InputError
 from femqnm.qnmt.expansion import Complex, Model, Real
 from femqnm.qnmt.filters import Filter
+from femqnm.solve.plain import plain
 from femqnm.solve.results import Modes, Spectrum
-
-if TYPE_CHECKING:
-    from femqnm.cells.cell import Cell
 
 RESULT_VERSION = 1
 
@@ -34,6 +38,17 @@ class Step:
     error: float
     eigensolves: int
     seconds: float
+
+    def __str__(self) -> str:
+        state = f"{self.error:7.3f} linewidths off"
+        if self.stage in ("mask", "verify"):
+            state = (
+                f"{100 * abs(self.error):7.1f} % {'over' if self.error > 0 else 'under'} the limit"
+            )
+        return (
+            f"start {self.start}  {self.stage:<7}{self.accuracy:<7}{state:<26}"
+            f"{self.eigensolves:3d} eigensolves {self.seconds:6.1f} s"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,25 +145,26 @@ class DesignResult:
 
     def to_json(self) -> dict[str, Any]:
         """Plain values in mm and GHz, with complex numbers as [real, imaginary]."""
-        plain = (
+        simple = (
             "met verdict title miss_db deviation allowed_deviation pole_error matched_pole_error "
             "eigensolves factorizations jacobians seconds cpu_seconds starts origin loop_accuracy"
         )
         return {
             "version": RESULT_VERSION,
-            **{name: getattr(self, name) for name in plain.split()},
-            "cell": self.cell.to_table() if hasattr(self.cell, "to_table") else None,
+            **{name: getattr(self, name) for name in simple.split()},
+            "cell": self.cell.to_table(),
             "parameters": dict(self.parameters),
             "filter": asdict(self.filter) if self.filter else None,
             "margins": _margins(self.margins),
             "lossy_margins": _margins(self.lossy_margins),
             "lossy_note": self.lossy_note,
             "binding": list(self.binding),
-            "poles_ghz": _pairs(self.poles),
-            "sigma": _pairs(self.sigma),
-            "target_poles_ghz": _pairs(self.target.poles),
-            "target_sigma": _pairs(self.target.sigma),
+            "poles_ghz": plain(self.poles),
+            "sigma": plain(self.sigma),
+            "target_poles_ghz": plain(self.target.poles),
+            "target_sigma": plain(self.target.sigma),
             "verified_accuracy": self.spectrum.accuracy,
+            "inputs": plain(self.inputs),
             "warnings": list(self.warnings),
             "history": [asdict(step) for step in self.history],
         }
@@ -160,6 +176,23 @@ class DesignResult:
             return ()
         return self.mask.margins(self.lossy.frequency_ghz, np.abs(self.lossy.s[:, 1, 0]))
 
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write cell.toml, result.json, the Touchstone files and report.html into a folder."""
+        from femqnm.output.report import write_report
+
+        folder = Path(folder).expanduser()
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot use the folder {folder}: {error.strerror}.") from None
+        self.cell.save(folder / "cell.toml")
+        write_text(folder / "result.json", json.dumps(self.to_json(), indent=1) + "\n")
+        self.spectrum.save(folder / "spectrum.s2p")
+        if self.lossy is not None:
+            self.lossy.save(folder / "lossy.s2p")
+        write_report(self, folder / "report.html")
+        return folder
+
     def plot(self, **options: Any) -> Any:
         """Draw |S| against the mask and the target."""
         from femqnm.output.plots import plot_design
@@ -170,10 +203,6 @@ class DesignResult:
         from femqnm.output.display import design_html
 
         return design_html(self)
-
-
-def _pairs(values: Complex) -> list[list[float]]:
-    return [[float(value.real), float(value.imag)] for value in values]
 
 
 def _margins(margins: tuple[Margin, ...]) -> list[dict[str, Any]]:

@@ -109,3 +109,11 @@ def constant_background(transmission: float) -> Complex:
         raise InputError(f"background is |C21|, from 0 to 1; got {transmission}.")
     reflection = np.sqrt(1 - transmission**2)
     return np.array([[reflection, transmission], [transmission, -reflection]], dtype=complex)
+
+
+def matched_background(transmission: float, sigma: complex) -> Complex:
+    """The lossless background with C21 = `transmission`, of either sign, for ratios +-sigma."""
+    if not -1 <= transmission <= 1:
+        raise InputError(f"background is C21, from -1 to 1; got {transmission}.")
+    reflection, phase = 1j * np.sqrt(1 - transmission**2), sigma / abs(sigma)
+    return np.array([[reflection / phase, transmission], [transmission, reflection * phase]])

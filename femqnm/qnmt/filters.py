@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import difflib
-import math
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Integral
 
 import numpy as np
 
+from femqnm.cells.keys import choice
+from femqnm.cells.quantities import decibels, fraction, frequency
 from femqnm.errors import InputError
 from femqnm.qnmt.expansion import Model, constant_background
 from femqnm.qnmt.prototypes import Prototype, one_zero_prototype, textbook_prototype
@@ -17,13 +17,20 @@ from femqnm.qnmt.prototypes import Prototype, one_zero_prototype, textbook_proto
 FAMILIES = ("butterworth", "chebyshev", "inverse-chebyshev", "elliptic", "one-zero")
 MAX_ORDER = 12
 MAX_BANDWIDTH = 0.5
+_QUANTITIES = {
+    "center": frequency,
+    "bandwidth": fraction,
+    "ripple": decibels,
+    "attenuation": decibels,
+}
 
 
 @dataclass(frozen=True)
 class Filter:
     """A filter at `center` GHz whose 3 dB width is the fraction `bandwidth` of that.
 
-    `ripple` and `attenuation` are in dB. The family "one-zero" is the second-order bandpass
+    `ripple` and `attenuation` are in dB, and text may carry units, as in a file.
+    The family "one-zero" is the second-order bandpass
     with a single transmission zero, and `zero` puts that "below" or "above" the band.
     """
 
@@ -37,20 +44,22 @@ class Filter:
     zero: str | None = None
 
     def __post_init__(self) -> None:
-        check_choice("filter.family", self.family, FAMILIES)
-        check_choice("filter.band", self.band, ("pass", "stop"))
+        vars(self)["family"] = choice(self.family, FAMILIES, "filter.family")
+        vars(self)["band"] = choice(self.band, ("pass", "stop"), "filter.band")
         whole = isinstance(self.order, Integral) and not isinstance(self.order, bool)
         if not whole or not 1 <= self.order <= MAX_ORDER:
             raise InputError(
                 f"filter.order must be a whole number from 1 to {MAX_ORDER}; got {self.order!r}."
             )
+        for key, read in _QUANTITIES.items():
+            vars(self)[key] = read(getattr(self, key), f"filter.{key}")
         _check_range("center", self.center, 1e-3, 1e6, "A bare frequency is in GHz.")
         remedy = 'A bare bandwidth is a fraction: write 0.05 or "5 %".'
         _check_range("bandwidth", self.bandwidth, 1e-4, MAX_BANDWIDTH, remedy)
         _check_range("ripple", self.ripple, 1e-3, 3, "It is the passband's loss in dB.")
         _check_range("attenuation", self.attenuation, 3.1, 120, "It is the stopband's loss in dB.")
         if self.family == "one-zero":
-            check_choice("filter.zero", self.zero, ("below", "above"))
+            vars(self)["zero"] = choice(self.zero, ("below", "above"), "filter.zero")
             if (self.order, self.band) != (2, "pass"):
                 raise InputError(
                     'filter.family "one-zero" needs order = 2 and band = "pass"; '
@@ -112,14 +121,6 @@ class Filter:
         return Model(poles, sigma, constant_background(1.0 if far > 1 - 1e-13 else far))
 
 
-def check_choice(key: str, value: object, choices: tuple[str, ...]) -> None:
-    """Refuse a value that is not one of `choices`, and suggest the nearest."""
-    if not isinstance(value, str) or value not in choices:
-        nearest = difflib.get_close_matches(str(value), choices, 1)
-        hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-        raise InputError(f"{key} must be one of {', '.join(choices)}; got {value!r}.{hint}")
-
-
-def _check_range(key: str, value: object, low: float, high: float, remedy: str) -> None:
-    if not isinstance(value, Real) or math.isnan(value) or not low <= float(value) <= high:
+def _check_range(key: str, value: float, low: float, high: float, remedy: str) -> None:
+    if not low <= value <= high:
         raise InputError(f"filter.{key} must be from {low:g} to {high:g}; got {value!r}. {remedy}")

@@ -85,7 +85,9 @@ def one_zero_prototype(ripple: float, attenuation: float, above: bool) -> Protot
         return float(np.polyval(top, peak) / (peak / zero - 1)) - reflection_ratio(attenuation)
 
     if lobe(1 + 1e-9) >= 0:
-        raise InputError(f"filter.attenuation = {attenuation:g} dB is too near the ripple; raise it.")
+        raise InputError(
+            f"filter.attenuation = {attenuation:g} dB is too near the ripple; raise it."
+        )
     zero = brentq(lobe, 1 + 1e-9, 1e5, xtol=1e-14) * (1 if above else -1)
     top = numerator(zero)
     roots = np.roots(top + 1j * np.array([0, -1 / zero, 1]))

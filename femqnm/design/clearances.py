@@ -1,0 +1,92 @@
+"""Room that a shape must keep. Each clearance is log(what there is / what is needed)."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from femqnm.cells.stack import Port, Stack
+from femqnm.constants import LIGHT_SPEED
+from femqnm.design.settings import family_of
+
+Values = Mapping[str, float]
+Room = tuple[str, float, float]  # what it is, what there is, what is needed
+
+_THRESHOLD_ROOM = 1.03  # the response bends sharply next to a diffraction threshold
+_SQUARE = 0.9  # a cross that is nearly a square has slivers for arms
+
+
+def named_clearances(kind: str, values: Values, feature: float) -> dict[str, float]:
+    """Slots and metal no narrower than `feature`, in shapes that stay what they are."""
+    return {label: math.log(have / need) for label, have, need in _rooms(kind, values, feature)}
+
+
+def _rooms(kind: str, values: Values, feature: float) -> Iterator[Room]:
+    period, limit = values["period"], f"min_feature ({feature:g} mm)"
+    for name, width in values.items():
+        if not family_of(name).endswith(("width", "gap", "hole")):
+            continue
+        yield f"{name} at least {limit}", width, feature
+        other = name.replace("width", "length")
+        if other == name or other not in values:
+            continue
+        yield f"{name} under {_SQUARE} of {other}", _SQUARE * values[other], width
+        if name == "slit_width":
+            room = f"{other} + {name} under the cell's diagonal by {limit}"
+            yield room, math.sqrt(2) * period, values[other] + width + feature
+        elif values[other] != period or name != "support_width":
+            yield f"{other} under period by {limit}", period, values[other] + feature
+        if "hole" in values:
+            yield f"hole + {name} under period", period, values["hole"] + width + 2 * feature
+    if kind == "diffractive-reflector":
+        stripe, gap = values["stripe_width"], values["gap"]
+        yield f"the loop's corners at least {limit}", stripe / math.sqrt(2), gap / 2 + feature
+        yield "stripe_width clear of the cell's corners", 0.6 * period, stripe + 1.5 * gap
+        for first, second in ((0, 1), (1, 0)):
+            arm, other = f"slot_length[{first}]", f"slot_width[{second}]"
+            yield f"{arm} + {other} under period", period, values[arm] + values[other] + 2 * feature
+
+
+def port_clearances(stack: Stack, span: tuple[float, float]) -> dict[str, float]:
+    """The filter's two ports open, and every other diffraction order closed, across `span`."""
+    ports = stack.ports or ()
+    sides = ("front",) if stack.back is None else ("front", "back")
+    orders = {port.order for port in ports}
+    clearances = {}
+    for side, order in itertools.product(sides, itertools.product(range(-2, 3), repeat=2)):
+        threshold = _threshold(stack, Port(side, order))
+        if order not in orders:
+            label = f"period small enough that order {order} does not diffract at the {side}"
+            clearances[label] = math.log(threshold / span[1] / _THRESHOLD_ROOM)
+        elif threshold > 0 and any((port.side, port.order) == (side, order) for port in ports):
+            label = f"period large enough that order {order} propagates at the {side}"
+            clearances[label] = math.log(span[0] / threshold / _THRESHOLD_ROOM)
+    return clearances
+
+
+def _threshold(stack: Stack, port: Port) -> float:
+    """The frequency in GHz above which a diffraction order propagates."""
+    incidence = stack.incidence
+    permittivity = stack.front if port.side == "front" else stack.back or 1.0
+    lattice = LIGHT_SPEED * np.add(port.order, incidence.bloch or 0) / stack.period
+    sine = 0.0 if incidence.bloch else math.sin(math.radians(incidence.theta))
+    phi = math.radians(incidence.phi)
+    tilt = math.sqrt(stack.front) * sine * np.array([math.cos(phi), math.sin(phi)])
+    # |f tilt + lattice|^2 = permittivity f^2
+    leading, cross = max(permittivity - tilt @ tilt, 1e-9), tilt @ lattice
+    return float(cross + math.sqrt(cross**2 + leading * (lattice @ lattice))) / leading
+
+
+def stack_clearances(stack: Stack, feature: float) -> dict[str, float]:
+    """The narrowest slot or metal of each patterned sheet, and the next narrowest few."""
+    from femqnm.design.features import narrow_places
+
+    clearances = {}
+    for index, layer in enumerate(stack.layers):
+        for rank, width in enumerate(narrow_places(layer, stack.period), 1):
+            label = f"narrow place {rank} of layer[{index}] at least min_feature ({feature:g} mm)"
+            clearances[label] = math.log(width / feature)
+    return clearances
