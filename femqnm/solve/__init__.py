@@ -1,0 +1,1 @@
+"""Modes, scattering matrices and their derivatives."""

@@ -1,0 +1,29 @@
+"""Array types, and products of real matrices with complex vectors at the real cost."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]  # real where the problem is, complex otherwise
+Sparse = Any  # a SciPy sparse matrix
+
+
+def adjoint(matrix: Array | Sparse) -> Any:
+    """The conjugate transpose; a view when real."""
+    return matrix.conj().T if np.iscomplexobj(matrix) else matrix.T
+
+
+def times(matrix: Array | Sparse, vectors: Array) -> Array:
+    """matrix @ vectors, without promoting a real matrix to complex."""
+    if np.iscomplexobj(vectors) and not np.iscomplexobj(matrix):
+        product = matrix @ np.ascontiguousarray(vectors).view(np.float64)
+        return np.ascontiguousarray(product).view(np.complex128)
+    return np.asarray(matrix @ vectors)
+
+
+def real_if_exact(value: complex) -> complex:
+    """A float when there is no imaginary part, so that real problems stay real."""
+    return float(value.real) if value.imag == 0 else complex(value)

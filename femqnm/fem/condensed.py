@@ -1,0 +1,84 @@
+"""Uniform layers reduced to their faces: sums over modes of admittance times amplitudes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from femqnm.fem.amplitudes import Amplitudes
+from femqnm.fem.arrays import Array, adjoint
+
+# One array (2, waves) for a single face; (y11, y12, y22) for a pair.
+Weights = Sequence[Array]
+_PAIRS = {1: [(0, 0, 0)], 2: [(0, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 2)]}
+_REMEMBERED = 12
+
+
+class Condensed:
+    """The term sum_ab A_a^H diag(y_ab(k^2)) A_b on one face or between two."""
+
+    def __init__(
+        self, faces: list[tuple[slice, Amplitudes]], admittances: Callable[[complex], Weights]
+    ) -> None:
+        self.faces, self._admittances = faces, admittances
+        self._known: dict[complex, Weights] = {}
+
+    def weights(self, eigenvalue: complex) -> Weights:
+        """The admittances at k^2."""
+        if eigenvalue not in self._known:
+            if len(self._known) >= _REMEMBERED:
+                del self._known[next(iter(self._known))]
+            self._known[eigenvalue] = self._admittances(eigenvalue)
+        return self._known[eigenvalue]
+
+    def slopes(self, eigenvalue: complex) -> Weights:
+        """Their derivatives by k^2."""
+        step = 1e-3 * abs(eigenvalue)
+        pairs = zip(
+            self._admittances(eigenvalue + step), self._admittances(eigenvalue - step), strict=True
+        )
+        return [(above - below) / (2 * step) for above, below in pairs]
+
+    def amplitudes(self, vectors: Array) -> list[Array]:
+        """A u on each face."""
+        return [amplitudes.forward(vectors[unknowns]) for unknowns, amplitudes in self.faces]
+
+    def add_product(self, weights: Weights, amplitudes: list[Array], result: Array) -> None:
+        """Add the term's product to `result`. Weights have a last axis over the vectors."""
+        currents = [weights[0] * amplitudes[0]]
+        if len(self.faces) == 2:
+            currents[0] += weights[1] * amplitudes[1]
+            currents.append(weights[1] * amplitudes[0] + weights[2] * amplitudes[1])
+        for (unknowns, face), current in zip(self.faces, currents, strict=True):
+            result[unknowns] += face.backward(current)
+
+    def projected(self, eigenvalue: complex, amplitudes: list[Array]) -> Array:
+        """V^H (the term) V, from the amplitudes of V."""
+        flat = [part.reshape(-1, part.shape[2]) for part in amplitudes]
+        weights = [weight.reshape(-1, 1) for weight in self.weights(eigenvalue)]
+
+        def summed(left: int, right: int, weight: Array) -> Array:
+            if np.iscomplexobj(weight) and not np.iscomplexobj(flat[0]):
+                return summed(left, right, weight.real) + 1j * summed(left, right, weight.imag)
+            return np.asarray(adjoint(flat[left]) @ (weight * flat[right]))
+
+        total = summed(0, 0, weights[0])
+        if len(flat) == 2:
+            across = summed(0, 1, weights[1])
+            back = summed(1, 0, weights[1]) if np.iscomplexobj(flat[0]) else across.T
+            total = total + across + back + summed(1, 1, weights[2])
+        return total
+
+    def blocks(self, eigenvalue: complex, symmetric: bool) -> Iterator[tuple[slice, slice, Array]]:
+        """The dense blocks (rows, columns, values)."""
+        weights = self.weights(eigenvalue)
+        made: dict[tuple[int, int, int], Array] = {}
+        for left, right, which in _PAIRS[len(self.faces)]:
+            (rows, one), (columns, other) = self.faces[left], self.faces[right]
+            key = id(one), id(other), id(weights[which])
+            mirror = key[1], key[0], key[2]
+            if key not in made:
+                flipped = symmetric and mirror in made
+                made[key] = made[mirror].T if flipped else one.gram(weights[which], other)
+            yield rows, columns, made[key]

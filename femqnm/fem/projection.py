@@ -1,0 +1,65 @@
+"""The operator T restricted to a few vectors, so that it is cheap at any frequency."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from femqnm.fem.arrays import Array, adjoint, real_if_exact, times
+from femqnm.fem.model import Model
+
+
+class Projection:
+    """V^H T V for a basis V that can grow."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.basis = np.zeros((model.size, 0))
+        self.channels = np.zeros((len(model.channels[0]), 0))
+        self._products: list[Array] = []
+        self._affine: list[Array] = []
+        self._amplitudes: list[list[Array]] = []
+
+    def extend(self, basis: Array) -> None:
+        """Take a basis whose first columns are the present one."""
+        model, added = self.model, np.ascontiguousarray(basis[:, self.basis.shape[1] :])
+        products = [part for part in model.affine_products(added) if part is not None]
+        amplitudes = [term.amplitudes(added) for term in model.condensed]
+        if self.basis.shape[1]:
+            products = [np.hstack(pair) for pair in zip(self._products, products, strict=True)]
+            amplitudes = [
+                [np.concatenate(pair, axis=2) for pair in zip(old, new, strict=True)]
+                for old, new in zip(self._amplitudes, amplitudes, strict=True)
+            ]
+        self.basis, self._products, self._amplitudes = basis, products, amplitudes
+        self._affine = [times(adjoint(basis), product) for product in products]
+        self.channels = np.hstack([self.channels, model.channel_amplitudes(added)])
+
+    def smooth(self, k: complex) -> Array:
+        """The projection of the smooth part of T."""
+        eigenvalue = real_if_exact(k * k)
+        pairs = zip(self.model.coefficients(eigenvalue), self._affine, strict=False)
+        total = sum(weight * matrix for weight, matrix in pairs)
+        for term, amplitudes in zip(self.model.condensed, self._amplitudes, strict=True):
+            total = total + term.projected(eigenvalue, amplitudes)
+        return np.asarray(total)
+
+    def outgoing(self, k: complex) -> Array:
+        """The projection of the rest."""
+        loads = -1j * self.model.channel_admittances(k)
+        return np.asarray(adjoint(self.channels) @ (loads[:, None] * self.channels))
+
+    def apply(self, wavenumbers: Sequence[complex], states: Array) -> Array:
+        """T(k^2) V y in full, with one wave number for each column y."""
+        model, eigenvalues = self.model, [real_if_exact(k * k) for k in wavenumbers]
+        loads = -1j * model.channel_admittances(np.array(wavenumbers)[:, None]).T
+        result = model.channel_sources(loads * (self.channels @ states))
+        coefficients = np.array([model.coefficients(value) for value in eigenvalues]).T
+        for weight, product in zip(coefficients, self._products, strict=False):
+            result += times(product, weight * states)
+        for term, amplitudes in zip(model.condensed, self._amplitudes, strict=True):
+            columns = zip(*(term.weights(value) for value in eigenvalues), strict=True)
+            weights = [np.stack(column, axis=-1) for column in columns]
+            term.add_product(weights, [times(part, states) for part in amplitudes], result)
+        return result

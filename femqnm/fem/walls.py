@@ -1,0 +1,109 @@
+"""The conditions on a cell's walls, and the Floquet waves that obey them."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from femqnm.fem.arrays import Array
+from femqnm.mesh.layout import Span
+
+
+@dataclass(frozen=True)
+class Walls:
+    """The two walls across one axis.
+
+    `turns` is the Bloch wave number in units of 2 pi / period. `standing` says that it is
+    fixed at a multiple of 1/2, where the fields can be real. On a mirrored span `electric`
+    is the kind of the low wall.
+    """
+
+    span: Span
+    turns: float
+    standing: bool
+    electric: bool = False
+
+    @property
+    def zone_edge(self) -> bool:
+        """Whether standing fields change sign from one cell to the next."""
+        return round(2 * self.turns) % 2 == 1
+
+    @property
+    def phase(self) -> complex:
+        """The factor by which the field changes over one period."""
+        if self.standing:
+            return -1.0 if self.zone_edge else 1.0
+        return cmath.exp(2j * math.pi * self.turns)
+
+    @property
+    def grounded(self) -> tuple[bool, bool]:
+        """Whether tangential E vanishes on the low and on the high wall."""
+        if not self.span.mirrored:
+            return False, False
+        return self.electric, self.electric != self.zone_edge
+
+    def orders(self, cutoff: float) -> Array:
+        """Labels of the waves up to wave number `cutoff`."""
+        count = int(cutoff * self.span.period / (2 * math.pi)) + 1
+        if self.span.mirrored:
+            return np.arange(count + 1)
+        if self.standing:
+            return np.arange(-count - 1 + (not self.zone_edge), count + 1)
+        return np.arange(-count, count + 1) - round(self.turns)
+
+    def waves(self, orders: Array) -> Waves:
+        """The waves with these labels. Negative labels of standing waves are the sines."""
+        step = 2 * math.pi / self.span.period
+        scale = np.full(len(orders), 1 / math.sqrt(self.span.length))
+        if not self.standing:
+            return Waves(self, (self.turns + orders) * step, scale, 0 * scale)
+        alpha = np.abs(orders + self.zone_edge / 2) * step
+        sine = np.full(len(orders), self.electric) if self.span.mirrored else orders < 0
+        forward = scale * np.where(sine, -1j, 1) / np.where(alpha > 0, math.sqrt(2), 2)
+        return Waves(self, alpha, forward, forward.conj())
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """Orthonormal f = forward e^(i alpha x) + backward e^(-i alpha x), and h with f' = alpha h.
+
+    A field component along the walls expands in f, and the one across them in h.
+    """
+
+    walls: Walls
+    alpha: Array
+    forward: Array
+    backward: Array
+
+    def values(self, x: Array) -> tuple[Array, Array]:
+        """f and h at x, along a new last axis."""
+        wave = self.forward * np.exp(1j * self.alpha * (x[..., None] - self.walls.span.origin))
+        if self.walls.standing:
+            return 2 * wave.real, -2 * wave.imag
+        return wave, 1j * wave
+
+    def overlaps(self, wavenumber: float) -> tuple[Array, Array]:
+        """The coefficients on f and on h of the unit plane wave e^(i wavenumber x)."""
+        span = self.walls.span
+        close = 1e-7 / span.period
+        along = self.forward.conj() * (np.abs(self.alpha - wavenumber) < close)
+        against = self.backward.conj() * (np.abs(self.alpha + wavenumber) < close)
+        scale = math.sqrt(span.length) * cmath.exp(1j * wavenumber * span.origin)
+        return scale * (along + against), -1j * scale * (along - against)
+
+    @property
+    def exist(self) -> tuple[Array, Array]:
+        """Which f and which h are not identically zero."""
+        moving = self.alpha != 0
+        return moving | (self.forward != -self.backward), moving | (self.forward != self.backward)
+
+
+def directions(alpha: Array, beta: Array) -> tuple[Array, Array, Array]:
+    """kappa^2 and the unit vector of the TM field on the grid alpha x beta; x where kappa = 0."""
+    kappa = np.hypot(alpha[:, None], beta)
+    safe = np.where(kappa > 0, kappa, 1.0)
+    cos, sin = np.where(kappa > 0, alpha[:, None] / safe, 1.0), beta / safe
+    return (kappa**2).ravel(), cos.ravel(), sin.ravel()

@@ -1,0 +1,86 @@
+"""The mesh settings behind draft, normal and fine. All are relative, so they scale with a cell."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from femqnm.errors import InputError
+
+
+@dataclass(frozen=True)
+class Grading:
+    """How one kind of patterned layer is meshed."""
+
+    order: int
+    edge: float  # first element at a metal edge, over the size of the feature
+    ratio: float  # growth from one element to the next
+    per_wavelength: float  # elements per wavelength in the densest nearby material
+    per_period: float
+    soft_edge: float = 0.5  # as `edge`, where the field is only weakly singular
+    circle_segments: int = 24
+
+    def refined(self) -> Grading:
+        """One order higher and closer to the edges."""
+        return replace(
+            self,
+            order=self.order + 1,
+            edge=self.edge / 2,
+            circle_segments=self.circle_segments * 3 // 2 // 4 * 4,
+        )
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Gradings for lone sheets, for runs of patterned layers and for slanted shapes."""
+
+    name: str
+    sheet: Grading
+    volume: Grading
+    slanted: Grading
+    pml_elements: int = 6
+    pml_order: int = 4
+
+    def reference(self) -> Accuracy:
+        """The next finer setting, against which this one's error is estimated."""
+        finer = {"draft": "normal", "normal": "fine"}.get(self.name)
+        if finer and self == LEVELS[self.name]:
+            return LEVELS[finer]
+        return replace(
+            self,
+            name=f"{self.name}+",
+            sheet=self.sheet.refined(),
+            volume=replace(self.volume, edge=self.volume.edge / 4),
+            slanted=replace(self.slanted, edge=self.slanted.edge / 4),
+        )
+
+
+LEVELS = {
+    "draft": Accuracy(
+        "draft",
+        sheet=Grading(2, 0.03, 8, 4, 4, 1.0),
+        volume=Grading(2, 0.15, 8, 3, 3, 1.5),
+        slanted=Grading(2, 0.08, 8, 4, 4, circle_segments=16),
+    ),
+    "normal": Accuracy(
+        "normal",
+        sheet=Grading(3, 0.03, 10, 2.5, 2.5, 1.0),
+        volume=Grading(2, 0.03, 6, 4, 4, 1.0),
+        slanted=Grading(3, 0.05, 8, 3, 3),
+    ),
+    "fine": Accuracy(
+        "fine",
+        sheet=Grading(3, 0.005, 7, 3.5, 4, 0.5),
+        volume=Grading(3, 0.04, 8, 3, 3, 1.0),
+        slanted=Grading(3, 0.012, 6, 4, 4, circle_segments=36),
+    ),
+}
+
+
+def resolve_accuracy(accuracy: str | Accuracy) -> Accuracy:
+    """The settings of a named level."""
+    if isinstance(accuracy, Accuracy):
+        return accuracy
+    try:
+        return LEVELS[str(accuracy).strip().lower()]
+    except KeyError:
+        raise InputError(f"accuracy must be draft, normal or fine; got {accuracy!r}") from None

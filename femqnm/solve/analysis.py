@@ -1,0 +1,131 @@
+"""One mesh and one factorisation of a cell, serving modes, S and derivatives to a design loop."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from femqnm.cells.stack import Stack, Structure
+from femqnm.constants import WAVENUMBER_PER_GHZ
+from femqnm.errors import InputError
+from femqnm.fem.arrays import Array
+from femqnm.mesh.accuracy import Accuracy, resolve_accuracy
+from femqnm.mesh.plan import TopologyError
+from femqnm.solve.backend import choose_backend
+from femqnm.solve.couplings import as_mode
+from femqnm.solve.derivatives import Wanted, differentiate
+from femqnm.solve.discretisation import Discretisation, Sector
+from femqnm.solve.polish import Root
+from femqnm.solve.ports import at_fixed_angle, pinned, ports_of
+from femqnm.solve.results import Derivatives, Modes, Spectrum
+from femqnm.solve.search import Search
+from femqnm.solve.sweeper import Sweeper
+from femqnm.solve.threads import tuned_threads
+
+_REACH = 0.3  # of `near`, for modes
+_HIGHEST = 1.55  # of `near`; S above it takes a mesh of its own
+
+
+def listed_modes(search: Search, mesh: Discretisation, notes: Iterable[str] = ()) -> Modes:
+    """The search's nearest modes, by rising frequency."""
+    roots = sorted(search.roots[: search.count], key=lambda root: root.k.real)
+    return Modes(
+        tuple(as_mode(root, search.ports) for root in roots),
+        search.ports,
+        mesh.stack,
+        search.backend,
+        mesh.accuracy.name,
+        search.unknowns,
+        tuple(notes),
+    )
+
+
+class Analysis:
+    """A cell meshed for the frequency `near`, in GHz.
+
+    With `like`, that analysis's mesh is moved onto this cell if it can be, which makes results
+    vary smoothly between the two. At a fixed angle, modes are those of the wave vector at `near`.
+    """
+
+    def __init__(
+        self,
+        cell: Structure,
+        near: float,
+        accuracy: str | Accuracy = "normal",
+        like: Analysis | None = None,
+        *,
+        backend: str = "auto",
+        max_memory_gb: float | None = None,
+    ) -> None:
+        self.stack, self.near, self.accuracy = cell.stack(), near, resolve_accuracy(accuracy)
+        self._k, self._backend, self._memory = near * WAVENUMBER_PER_GHZ, backend, max_memory_gb
+        self.ports = ports_of(self.stack, np.array([self._k]))
+        self._sweepers: dict[tuple[bool, float], Sweeper] = {}
+        self._roots: list[Root] = []
+        similar = like and like.accuracy == self.accuracy and abs(like.near / near - 1) < 0.1
+        # Only the plans are held, so that a chain of analyses frees its factors.
+        self._plans = {} if like is None or not similar else dict(like._plans)
+
+    def _sweeper(self, pin: bool, highest: float = 0.0) -> Sweeper:
+        """The mesh for wave numbers up to `highest`, at a fixed wave vector if `pin`."""
+        scale = 1.25 ** np.ceil(np.log(max(highest / self._k / _HIGHEST, 1)) / np.log(1.25))
+        key = pin and at_fixed_angle(self.stack), float(scale)
+        if key not in self._sweepers:
+            stack = pinned(self.stack, self.near) if pin else self.stack
+            mesh = None
+            if key in self._plans:
+                plan, k = self._plans[key]
+                try:
+                    mesh = Discretisation(stack, k, self.accuracy, self._memory, plan)
+                except TopologyError:
+                    mesh = None
+            mesh = mesh or Discretisation(stack, self._k * key[1], self.accuracy, self._memory)
+            self._sweepers[key], self._plans[key] = Sweeper(mesh, self.ports), (mesh.plan, mesh.k)
+        return self._sweepers[key]
+
+    def modes(self, count: int) -> Modes:
+        """One eigensolve: up to `count` nearest port-coupled modes within 30 % of `near`."""
+        mesh = self._sweeper(pin=True).mesh
+        search = Search(self._k, count, self.ports, choose_backend(self._backend))
+        with tuned_threads():
+            search.look(mesh, self._k, count + 1, _REACH * self._k)
+        self._roots = search.roots
+        return listed_modes(search, mesh)
+
+    def spectrum(self, frequencies: ArrayLike) -> Spectrum:
+        """The directly solved S."""
+        values = np.array(frequencies, dtype=float, ndmin=1)
+        with tuned_threads():
+            return self._sweeper(False, values.max() * WAVENUMBER_PER_GHZ).spectrum(values)
+
+    def _located(self, pole: complex) -> tuple[Sector, complex]:
+        k = pole * WAVENUMBER_PER_GHZ
+        root = min(self._roots, key=lambda root: abs(root.k - k), default=None)
+        if root is None or abs(root.k - k) > 1e-3 * abs(k):
+            raise InputError(f"{pole} GHz is not among this analysis's modes; call modes() first")
+        return tuple(walls.electric for walls in root.model.walls), root.k
+
+    def derivatives(
+        self,
+        build: Callable[[Array], Structure],
+        x: ArrayLike,
+        poles: Iterable[complex] = (),
+        frequencies: ArrayLike = (),
+    ) -> Derivatives:
+        """Derivatives by x of `poles`, their ratios, and S; `build(x)` is this analysis's cell."""
+        x, located = np.array(x, dtype=float, ndmin=1), [self._located(pole) for pole in poles]
+        k = np.array(frequencies, dtype=float, ndmin=1) * WAVENUMBER_PER_GHZ
+        driven, free = self._sweeper(False, k.max(initial=0.0)), self._sweeper(pin=True)
+
+        def stack(values: Array) -> Stack:
+            return build(values).stack()
+
+        with tuned_threads():
+            if driven is free:
+                return Derivatives(*differentiate(free, stack, x, Wanted(located, k)))
+            of_modes = differentiate(
+                free, lambda values: pinned(stack(values), self.near), x, Wanted(located, k[:0])
+            )
+            return Derivatives(*of_modes[:2], differentiate(driven, stack, x, Wanted([], k))[2])

@@ -1,0 +1,74 @@
+"""A stack with its meshes, and the models and factors built on them."""
+
+from __future__ import annotations
+
+from femqnm.cells.stack import Port, Stack
+from femqnm.fem.model import Model
+from femqnm.fem.walls import Walls
+from femqnm.mesh.accuracy import Accuracy
+from femqnm.mesh.groups import mesh_groups
+from femqnm.mesh.layout import Layout
+from femqnm.mesh.plan import Plan
+from femqnm.solve import ports as port_waves
+from femqnm.solve.limits import check_cell, check_model
+from femqnm.solve.pencil import Pencil
+
+Sector = tuple[bool, ...]  # per axis: whether the low mirror wall is electric
+HEADROOM = 1.3  # the condensation holds up to this many times the mesh's wave number
+
+
+class Discretisation:
+    """Meshed for wave number k. With another's `plan`, its mesh is moved onto this stack."""
+
+    def __init__(
+        self,
+        stack: Stack,
+        k: float,
+        accuracy: Accuracy,
+        memory_gb: float | None = None,
+        plan: Plan | None = None,
+    ) -> None:
+        self.stack, self.k, self.accuracy, self.memory_gb = stack, k, accuracy, memory_gb
+        self.top, self.plan = HEADROOM * k, plan or Plan()
+        self.standing = port_waves.standing_axes(stack)
+        self.moving = port_waves.at_fixed_angle(stack)
+        if plan is None:
+            check_cell(stack, k, self.top, memory_gb)
+        doubled = 2 * port_waves.bloch_turns(stack, 0.0) * self.standing
+        self.plan.require("incidence", (self.standing, self.moving, doubled.tolist()))
+        self.layout = Layout(stack, k, accuracy, self.standing, self.plan)
+        self.meshes = mesh_groups(self.layout)
+        self._models: dict[tuple[Sector, float], Model] = {}
+        self._pencils: dict[Sector, Pencil] = {}
+
+    def moved(self, stack: Stack) -> Discretisation:
+        """The same unknowns on a nearby stack. Raises TopologyError if the mesh cannot follow."""
+        return Discretisation(stack, self.k, self.accuracy, self.memory_gb, self.plan)
+
+    def sectors(self, ports: tuple[Port, ...]) -> list[Sector]:
+        """The mirror problems that the ports reach."""
+        mirrored = [span.mirrored for span in self.layout.spans]
+        return port_waves.sectors_of(self.stack, ports, mirrored)
+
+    def model(self, sector: Sector, k: float) -> Model:
+        """The operator of one sector. Only at a fixed angle does it depend on k."""
+        key = sector, k if self.moving else 0.0
+        if key not in self._models:
+            if len(self._models) > 40:
+                self._models.clear()
+            turns = port_waves.bloch_turns(self.stack, k).tolist()
+            x, y = map(Walls, self.layout.spans, turns, self.standing, sector)
+            model = Model(self.layout, self.meshes, (x, y), self.top)
+            check_model(model, self.memory_gb)
+            self._models[key] = model
+        return self._models[key]
+
+    def pencil(self, sector: Sector, k: complex, within: float = 0.0) -> Pencil:
+        """Factors at k, or the last ones if they are `within` that fraction of it."""
+        last = self._pencils.pop(sector, None)
+        if last is None or abs(last.k - k) > (within + 1e-3) * abs(k):
+            del last
+            # Round numbers can be exact resonances of an inner layer, where factors break down.
+            last = Pencil(self.model(sector, abs(k)), k * (1 + 1.37e-4))
+        self._pencils[sector] = last
+        return last

@@ -1,0 +1,95 @@
+"""Refusing, before any work, a problem that is too large or that looks like a slip of units."""
+
+from __future__ import annotations
+
+import math
+import os
+
+import numpy as np
+
+from femqnm.cells.stack import Stack
+from femqnm.constants import WAVENUMBER_PER_GHZ
+from femqnm.errors import InputError
+from femqnm.fem.gap import LINE_REACH
+from femqnm.fem.model import Model
+
+DEFAULT_MEMORY_GB = 8.0
+MEMORY_VARIABLE = "FEMQNM_MAX_MEMORY_GB"
+MOST_POINTS = 1_000_000
+_SMALLEST_CELL = 1e-3  # wavelengths
+
+
+def memory_limit(requested: float | None) -> float:
+    """The limit in GB: the argument, else the environment's, else the default."""
+    value = os.environ.get(MEMORY_VARIABLE) or DEFAULT_MEMORY_GB if requested is None else requested
+    try:
+        if float(value) > 0:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    name = MEMORY_VARIABLE if requested is None else "max_memory_gb"
+    raise InputError(f"{name} must be a positive number of GB; got {value!r}")
+
+
+def _refuse_above(limit: float | None, needed: float, what: str, remedy: str) -> None:
+    if needed > memory_limit(limit) * 1e9:
+        raise InputError(
+            f"{what} would need about {needed / 1e9:.3g} GB, above the limit of "
+            f"{memory_limit(limit):g} GB. {remedy}, or raise the limit with --max-memory, "
+            f"max_memory_gb or {MEMORY_VARIABLE}"
+        )
+
+
+def check_cell(stack: Stack, k: float, top: float, limit: float | None) -> None:
+    """A lower estimate from the cell's size in wavelengths and its corners, before meshing."""
+    wavelength, size = 2 * math.pi / k, max(stack.period)
+    depth = sum(layer.thickness for layer in stack.layers)
+    where = f"at {k / WAVENUMBER_PER_GHZ:.4g} GHz, period = {size:g} mm"
+    units = "Check the units: bare lengths are in mm and bare frequencies in GHz"
+    if max(size, depth) < _SMALLEST_CELL * wavelength:
+        raise InputError(
+            f"{where} is only {size / wavelength:.1e} wavelengths, and the least is "
+            f"{_SMALLEST_CELL:g}. {units}"
+        )
+    materials = [
+        m for one in stack.layers for m in (one.material, *(s.material for s in one.shapes))
+    ]
+    media = [m.permittivity for m in materials if not m.metal] + [stack.front, stack.back or 1]
+    reach = LINE_REACH * top * math.sqrt(max(media))
+    lines = math.prod(1 + reach * period / (2 * math.pi) for period in stack.period)
+    per_line = 50 + 3 * reach * depth
+    corners = max(sum(len(s.outline(16)) for s in layer.shapes) for layer in stack.layers)
+    face = 2 * lines + 8 * corners
+    # Even a bare slab has a port, and a column of S, for every open order.
+    needed = 64 * lines * per_line**2 + 64 * (face if corners else lines / 2) ** 2
+    what = (
+        f"{where} is {size / wavelength:.3g} wavelengths and the total thickness "
+        f"{depth / wavelength:.3g}; with {corners} corners in a layer, at least "
+        f"{face + lines * per_line:.2g} unknowns"
+    )
+    _refuse_above(limit, needed, what, units)
+
+
+def model_bytes(model: Model) -> float:
+    """The peak memory of a model's factors and bases, good to about a factor of 2."""
+    entry = 8 if model.symmetric and model.lossless else 16
+    faces = {f.unknowns.start: f for gap in model.gaps for f in gap.faces}.values()
+    sizes = np.array([face.unknowns.stop - face.unknowns.start for face in faces], dtype=float)
+    dense = 6 * (sizes**2).sum() + 8 * sizes.max(initial=0) ** 2
+    inner = model.meshed - sizes.sum()
+    widest = max((len(slab.matrices.edges) for slab in model.slabs), default=0)
+    return float(entry * (dense + inner * (700 + 0.35 * widest)) + 2000 * model.size)
+
+
+def check_model(model: Model, limit: float | None) -> None:
+    """The closer estimate from the numbered unknowns, before any matrix is assembled."""
+    what = f"this cell's {model.size:,} unknowns at accuracy {model.layout.accuracy.name}"
+    _refuse_above(limit, model_bytes(model), what, "Lower the accuracy or simplify the shapes")
+
+
+def check_points(points: int, ports: int, limit: float | None) -> None:
+    """The size of a sweep's result."""
+    if points > MOST_POINTS:
+        raise InputError(f"points must be at most {MOST_POINTS:,}; got {points:,}")
+    what = f"S at {points:,} points between {ports} ports"
+    _refuse_above(limit, 200.0 * points * ports**2, what, "Ask for fewer points")

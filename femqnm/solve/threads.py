@@ -1,0 +1,5 @@
+from contextlib import nullcontext
+
+
+def tuned_threads():
+    return nullcontext()
