@@ -23,6 +23,7 @@ class Condensed:
     ) -> None:
         self.faces, self._admittances = faces, admittances
         self._known: dict[complex, Weights] = {}
+        self._slopes: tuple[complex, Weights] | None = None
 
     def weights(self, eigenvalue: complex) -> Weights:
         """The admittances at k^2."""
@@ -34,11 +35,11 @@ class Condensed:
 
     def slopes(self, eigenvalue: complex) -> Weights:
         """Their derivatives by k^2."""
-        step = 1e-3 * abs(eigenvalue)
-        pairs = zip(
-            self._admittances(eigenvalue + step), self._admittances(eigenvalue - step), strict=True
-        )
-        return [(above - below) / (2 * step) for above, below in pairs]
+        if self._slopes is None or self._slopes[0] != eigenvalue:
+            step = 1e-4 * abs(eigenvalue)
+            pairs = zip(self._admittances(eigenvalue + step), self.weights(eigenvalue), strict=True)
+            self._slopes = eigenvalue, [(above - here) / step for above, here in pairs]
+        return self._slopes[1]
 
     def amplitudes(self, vectors: Array) -> list[Array]:
         """A u on each face."""
@@ -53,10 +54,10 @@ class Condensed:
         for (unknowns, face), current in zip(self.faces, currents, strict=True):
             result[unknowns] += face.backward(current)
 
-    def projected(self, eigenvalue: complex, amplitudes: list[Array]) -> Array:
+    def projected(self, admittances: Weights, amplitudes: list[Array]) -> Array:
         """V^H (the term) V, from the amplitudes of V."""
         flat = [part.reshape(-1, part.shape[2]) for part in amplitudes]
-        weights = [weight.reshape(-1, 1) for weight in self.weights(eigenvalue)]
+        weights = [weight.reshape(-1, 1) for weight in admittances]
 
         def summed(left: int, right: int, weight: Array) -> Array:
             if np.iscomplexobj(weight) and not np.iscomplexobj(flat[0]):

@@ -105,6 +105,10 @@ class Model:
             return 1.0, -eigenvalue, admittance.metal_admittance(eigenvalue, self.conductivity)
         return 1.0, -eigenvalue, 0.0
 
+    def slopes(self, eigenvalue: complex) -> tuple[complex, complex, complex]:
+        """Their derivatives by k^2. The surface admittance goes as its fourth root."""
+        return 0.0, -1.0, self.coefficients(eigenvalue)[2] / (4 * eigenvalue)
+
     def affine_products(self, vectors: Array, stiffness: bool = True) -> list[Array | None]:
         """K u, M u and R u, of the slabs and lines. None stands for one that is left out."""
         real = self.symmetric and self.lossless and not np.iscomplexobj(vectors)

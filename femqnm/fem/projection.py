@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from femqnm.fem.arrays import Array, adjoint, real_if_exact, times
+from femqnm.fem.condensed import Weights
 from femqnm.fem.model import Model
 
 
@@ -39,10 +40,18 @@ class Projection:
     def smooth(self, k: complex) -> Array:
         """The projection of the smooth part of T."""
         eigenvalue = real_if_exact(k * k)
-        pairs = zip(self.model.coefficients(eigenvalue), self._affine, strict=False)
-        total = sum(weight * matrix for weight, matrix in pairs)
-        for term, amplitudes in zip(self.model.condensed, self._amplitudes, strict=True):
-            total = total + term.projected(eigenvalue, amplitudes)
+        weights = [term.weights(eigenvalue) for term in self.model.condensed]
+        return self._sum(self.model.coefficients(eigenvalue), weights)
+
+    def tangent(self, eigenvalue: complex) -> Array:
+        """Its derivative by k^2."""
+        slopes = [term.slopes(eigenvalue) for term in self.model.condensed]
+        return self._sum(self.model.slopes(eigenvalue), slopes)
+
+    def _sum(self, affine: Sequence[complex], weights: list[Weights]) -> Array:
+        total = sum(weight * matrix for weight, matrix in zip(affine, self._affine, strict=False))
+        for term, own, parts in zip(self.model.condensed, weights, self._amplitudes, strict=True):
+            total = total + term.projected(own, parts)
         return np.asarray(total)
 
     def outgoing(self, k: complex) -> Array:

@@ -45,6 +45,12 @@ class Walls:
             return False, False
         return self.electric, self.electric != self.zone_edge
 
+    @property
+    def magnetic(self) -> tuple[bool, bool]:
+        """Whether the low and the high wall is a magnetic mirror."""
+        low, high = self.grounded
+        return self.span.mirrored and not low, self.span.mirrored and not high
+
     def orders(self, cutoff: float) -> Array:
         """Labels of the waves up to wave number `cutoff`."""
         count = int(cutoff * self.span.period / (2 * math.pi)) + 1

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from femqnm.errors import InputError
+from femqnm.mesh.pattern import Floats
 
 
 @dataclass(frozen=True)
@@ -12,12 +15,16 @@ class Grading:
     """How one kind of patterned layer is meshed."""
 
     order: int
-    edge: float  # first element at a metal edge, over the size of the feature
+    edge: float  # first element at a metal edge, see first_element
     ratio: float  # growth from one element to the next
     per_wavelength: float  # elements per wavelength in the densest nearby material
     per_period: float
     soft_edge: float = 0.5  # as `edge`, where the field is only weakly singular
     circle_segments: int = 24
+
+    def first_element(self, feature: Floats, scale: float) -> Floats:
+        """The element at a metal edge. The error grows with its size against both lengths."""
+        return np.asarray(self.edge * np.minimum(np.sqrt(feature * scale), 12 * feature))
 
     def refined(self) -> Grading:
         """One order higher and closer to the edges."""
@@ -57,19 +64,19 @@ class Accuracy:
 LEVELS = {
     "draft": Accuracy(
         "draft",
-        sheet=Grading(2, 0.03, 8, 4, 4, 1.0),
+        sheet=Grading(2, 0.025, 8, 4, 4, 2.0),
         volume=Grading(2, 0.15, 8, 3, 3, 1.5),
         slanted=Grading(2, 0.08, 8, 4, 4, circle_segments=16),
     ),
     "normal": Accuracy(
         "normal",
-        sheet=Grading(3, 0.03, 10, 2.5, 2.5, 1.0),
+        sheet=Grading(2, 0.008, 8, 4, 4, 1.0),
         volume=Grading(2, 0.03, 6, 4, 4, 1.0),
         slanted=Grading(3, 0.05, 8, 3, 3),
     ),
     "fine": Accuracy(
         "fine",
-        sheet=Grading(3, 0.005, 7, 3.5, 4, 0.5),
+        sheet=Grading(3, 0.004, 8, 3, 3, 1.0),
         volume=Grading(3, 0.04, 8, 3, 3, 1.0),
         slanted=Grading(3, 0.012, 6, 4, 4, circle_segments=36),
     ),

@@ -32,13 +32,15 @@ class Edges:
     feature: Floats  # the distance to the next edge
     open_left: Floats  # 1 where metal lies to the right of an opening
     open_right: Floats
+    quiet: Floats  # at least 1: by how much a mirror wall weakens the edge's singularity
+    scale: float  # the largest feature: a quarter of the period or wavelength
 
     @classmethod
-    def of(cls, layout: Layout, layer: int, axis: int) -> Edges:
+    def of(cls, layout: Layout, layer: int, axis: int, magnetic: tuple[bool, bool]) -> Edges:
         """Find the edges by comparing the cells of the grid through every corner."""
         pattern = layout.patterns[layer]
         if pattern.uniform:
-            return cls(*np.empty((4, 0)))
+            return cls(*np.empty((5, 0)), 0.0)
         lines = []
         for corners, period in zip(pattern.segments[:, 0].T, pattern.period, strict=True):
             wrapped = (corners - corners[0] + COINCIDENT * period) % period - COINCIDENT * period
@@ -52,13 +54,28 @@ class Edges:
         scale = min(period, layout.wavelength(range(layer, layer + 1))) / 4
         feature = np.minimum(np.minimum(gaps, np.roll(gaps, 1)), scale)
         left, right = pattern.metal[left[real]], pattern.metal[right[real]]
-        return cls(position, feature, (right > left).any(axis=1), (left > right).any(axis=1))
+        open_left, open_right = (right > left).any(axis=1), (left > right).any(axis=1)
+        # A narrow slot along a magnetic wall holds almost no field, and a narrow strip along an
+        # electric wall almost no current.
+        quiet, span = np.ones(len(position)), layout.spans[axis]
+        for wall, is_magnetic in enumerate(magnetic if span.mirrored else ()):
+            offset = (
+                position - span.origin - wall * span.length + period / 2
+            ) % period - period / 2
+            facing = np.abs(offset) <= np.abs(offset).min(initial=period) + COINCIDENT * period
+            loud = np.where((offset > 0) == is_magnetic, open_right, open_left)
+            width = np.maximum(2 * np.abs(offset), COINCIDENT * period)
+            quiet = np.where(facing & ~loud, np.maximum(quiet, 2 * scale / width), quiet)
+        return cls(position, feature, open_left, open_right, quiet, scale)
 
     def sources(self, layout: Layout, run: Run, layer: int) -> Floats:
         """Rows (position, first element on the left, on the right) in the layer's own plane."""
         grading = layout.grading(run)
-        sharp = grading.edge * np.minimum(self.feature, 4 * layout.clearance(layer))
+        quiet = np.minimum(self.quiet, layout.clearance(layer) / self.feature).clip(min=1)
+        feature = np.minimum(self.feature, 4 * layout.clearance(layer))
+        sharp = grading.first_element(feature, self.scale) * quiet
         soft = grading.soft_edge * self.feature
+        sharp = np.minimum(sharp, np.maximum(soft, self.feature))
         left, right = self.open_left, self.open_right
         if not layout.lone_sheet(run):
             # A lone sheet has no unknowns on its metal side; other layers do.

@@ -19,6 +19,8 @@ _THIN_GAP_SLANTED = 1 / 30
 # Lossy metal needs two faces for its currents, so a sheet without thickness gets this one.
 _LOSSY_SHEET = 1e-6
 
+Magnetic = tuple[tuple[bool, bool], ...]  # per axis: whether the low and the high wall is magnetic
+
 
 @dataclass(frozen=True)
 class Span:

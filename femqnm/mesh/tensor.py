@@ -12,7 +12,7 @@ import numpy as np
 
 from femqnm.mesh.edges import Edges, cell_labels, distinct
 from femqnm.mesh.grading import Spacing, depth_fractions
-from femqnm.mesh.layout import Layout, Run
+from femqnm.mesh.layout import Layout, Magnetic, Run
 from femqnm.mesh.pattern import COINCIDENT, Floats, Ints
 from femqnm.mesh.plan import TopologyError
 from femqnm.mesh.slices import Face, GroupMesh, Slice, TensorGrid
@@ -31,11 +31,11 @@ def _corners(layout: Layout, run: Run, axis: int) -> Floats:
 class _AxisPlanner:
     """Chooses a group's lines along one axis. A line is a row of weights on `_corners`."""
 
-    def __init__(self, layout: Layout, run: Run, axis: int) -> None:
+    def __init__(self, layout: Layout, run: Run, axis: int, magnetic: tuple[bool, bool]) -> None:
         self.layout, self.run, self.axis, self.span = layout, run, axis, layout.spans[axis]
         self.corners = _corners(layout, run, axis)
         self.tolerance = 2 * COINCIDENT * self.span.period
-        self.edges = {layer: Edges.of(layout, layer, axis) for layer in run.layers}
+        self.edges = {layer: Edges.of(layout, layer, axis, magnetic) for layer in run.layers}
         self.owner = np.repeat(
             [-1, *run.layers], [2, *(len(layout.patterns[i].segments) for i in run.layers)]
         )
@@ -145,9 +145,9 @@ class _Lines:
 class _GroupPlanner:
     """Chooses every face and slice of a group, in terms that a nearby cell can reuse."""
 
-    def __init__(self, layout: Layout, run: Run) -> None:
+    def __init__(self, layout: Layout, run: Run, magnetic: Magnetic) -> None:
         self.layout, self.run = layout, run
-        self.axes = [_AxisPlanner(layout, run, axis) for axis in (0, 1)]
+        self.axes = [_AxisPlanner(layout, run, axis, magnetic[axis]) for axis in (0, 1)]
         self.faces: list[tuple[_Lines, dict[int, Ints]]] = []
         self.slices: list[tuple[int, float, _Lines, Ints]] = []
         stations = self._stations()
@@ -231,9 +231,11 @@ class _GroupPlanner:
             self._add_face(grids[index], layout.depths[layer] + ends[index] * thickness)
 
 
-def tensor_mesh(layout: Layout, run: Run) -> GroupMesh:
+def tensor_mesh(layout: Layout, run: Run, magnetic: Magnetic) -> GroupMesh:
     """Mesh a group of axis-aligned layers, or move the plan's mesh onto it."""
-    planned = layout.plan.keep(("grids", run), lambda: _GroupPlanner(layout, run))
+    planned = layout.plan.keep(
+        ("grids", run, magnetic), lambda: _GroupPlanner(layout, run, magnetic)
+    )
     corners = [_corners(layout, run, axis) for axis in (0, 1)]
     for ties, slack, values in zip(planned.ties, planned.slack, corners, strict=True):
         if (np.abs(ties @ values) > slack).any():

@@ -66,7 +66,7 @@ def nearest_eigenpairs(
 ) -> tuple[Array, Array]:
     """The converged ones of about `count` eigenpairs, by rising distance from the shift."""
     count = min(count, pencil.size - 2)
-    width = min(max(2 * count + 4, 14), pencil.size)
+    width = min(max(2 * count + 3, 10), pencil.size)
     if backend == "slepc":
         from femqnm.solve.slepc_backend import shift_invert
     else:

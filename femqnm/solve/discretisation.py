@@ -7,8 +7,9 @@ from femqnm.fem.model import Model
 from femqnm.fem.walls import Walls
 from femqnm.mesh.accuracy import Accuracy
 from femqnm.mesh.groups import mesh_groups
-from femqnm.mesh.layout import Layout
+from femqnm.mesh.layout import Layout, Run
 from femqnm.mesh.plan import Plan
+from femqnm.mesh.slices import GroupMesh
 from femqnm.solve import ports as port_waves
 from femqnm.solve.limits import check_cell, check_model
 from femqnm.solve.pencil import Pencil
@@ -37,9 +38,12 @@ class Discretisation:
         doubled = 2 * port_waves.bloch_turns(stack, 0.0) * self.standing
         self.plan.require("incidence", (self.standing, self.moving, doubled.tolist()))
         self.layout = Layout(stack, k, accuracy, self.standing, self.plan)
-        self.meshes = mesh_groups(self.layout)
+        self._meshes: dict[Sector, dict[Run, GroupMesh]] = {}
         self._models: dict[tuple[Sector, float], Model] = {}
         self._pencils: dict[Sector, Pencil] = {}
+        self._meshed: set[Sector] = self.plan.keep("sectors", set)
+        for sector in list(self._meshed):
+            self.meshes(sector)  # so that a mesh that cannot follow says so now
 
     def moved(self, stack: Stack) -> Discretisation:
         """The same unknowns on a nearby stack. Raises TopologyError if the mesh cannot follow."""
@@ -50,15 +54,27 @@ class Discretisation:
         mirrored = [span.mirrored for span in self.layout.spans]
         return port_waves.sectors_of(self.stack, ports, mirrored)
 
+    def walls(self, sector: Sector, k: float) -> tuple[Walls, Walls]:
+        """The wall conditions of one sector."""
+        turns = port_waves.bloch_turns(self.stack, k).tolist()
+        x, y = map(Walls, self.layout.spans, turns, self.standing, sector)
+        return x, y
+
+    def meshes(self, sector: Sector) -> dict[Run, GroupMesh]:
+        """The mesh of each patterned group."""
+        if sector not in self._meshes:
+            magnetic = tuple(walls.magnetic for walls in self.walls(sector, self.k))
+            self._meshes[sector] = mesh_groups(self.layout, magnetic)
+            self._meshed.add(sector)
+        return self._meshes[sector]
+
     def model(self, sector: Sector, k: float) -> Model:
         """The operator of one sector. Only at a fixed angle does it depend on k."""
         key = sector, k if self.moving else 0.0
         if key not in self._models:
             if len(self._models) > 40:
                 self._models.clear()
-            turns = port_waves.bloch_turns(self.stack, k).tolist()
-            x, y = map(Walls, self.layout.spans, turns, self.standing, sector)
-            model = Model(self.layout, self.meshes, (x, y), self.top)
+            model = Model(self.layout, self.meshes(sector), self.walls(sector, k), self.top)
             check_model(model, self.memory_gb)
             self._models[key] = model
         return self._models[key]

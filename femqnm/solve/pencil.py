@@ -161,10 +161,9 @@ class Pencil:
 
     def mass(self, vectors: Array) -> Array:
         """M u."""
-        # The surface admittance goes as the fourth root of k^2.
-        surface = -self.model.coefficients(self.shift)[2] / (4 * self.shift)
+        affine = [-slope for slope in self.model.slopes(self.shift)]
         masses = [lines.pml_mass for lines in self._lines]
-        return self._product((0.0, 1.0, surface), self._negative_slopes, masses, vectors)
+        return self._product(affine, self._negative_slopes, masses, vectors)
 
     def stiffness(self, vectors: Array) -> Array:
         """K u."""

@@ -38,15 +38,16 @@ def thresholds(model: Model) -> Array:
     return np.unique(np.sqrt(cutoffs / epsilon))
 
 
-def _newton(projection: Projection, root: Root, start: complex, leash: float) -> bool:
+def _newton(
+    projection: Projection, tangent: Array, root: Root, start: complex, leash: float
+) -> bool:
     """Move the root within the basis. False if it leaves the circle where it may be physical."""
-    step = 1e-5 * root.k
-    value, above = projection.smooth(root.k), projection.smooth(root.k + step)
-    slope, origin = (above - value) / step, root.k
+    step, value, origin = 1e-7 * root.k, projection.smooth(root.k), root.k
+    slope = 2 * root.k * tangent
     state = projection.basis.conj().T @ root.vector
     for _ in range(6):
         outgoing = projection.outgoing(root.k)
-        change = slope + (projection.outgoing(root.k + 1e-2 * step) - outgoing) / (1e-2 * step)
+        change = slope + (projection.outgoing(root.k + step) - outgoing) / step
         try:
             update = np.linalg.solve(value + (root.k - origin) * slope + outgoing, change @ state)
         except np.linalg.LinAlgError:  # exactly on the root
@@ -80,7 +81,8 @@ def polish(pencil: Pencil, roots: list[Root], others: Array) -> list[Root]:
         projection.extend(
             enlarged(projection.basis, vectors, model.symmetric, 1e-3 if step else 1e-7)
         )
-        lost = [root for root in active if not _newton(projection, root, *limits[root])]
+        tangent = projection.tangent(pencil.shift)
+        lost = [root for root in active if not _newton(projection, tangent, root, *limits[root])]
         kept, active = ([root for root in part if root not in lost] for part in (kept, active))
         if not active:
             break

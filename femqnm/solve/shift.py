@@ -13,7 +13,9 @@ from femqnm.solve.pencil import Pencil
 from femqnm.solve.polish import TOLERANCE, Root, polish
 from femqnm.solve.ports import channel_shares
 
-_KRYLOV_TOLERANCE = 1e-3  # for the farthest pair; nearer ones do far better, and all are polished
+# For the farthest pair, which only bounds the search. Nearer ones do far better, and are polished.
+_ROUGH = 2e-2
+_SHARP = 1e-4  # where degenerate vectors must be told apart
 _SAME = 1e-4
 
 
@@ -48,13 +50,15 @@ class Shift:
         rank = np.linalg.matrix_rank(shares, tol=1e-9)
         opaque = any(run.kind == "wall" for run in model.layout.runs)
         radius, random = np.inf, np.random.default_rng(0)
-        for _ in range(rank if rank > len(model.openings) or opaque else 1):
+        runs = rank if rank > len(model.openings) or opaque else 1
+        tolerance = _SHARP if runs > 1 or count > 8 else _ROUGH
+        for _ in range(runs):
             mixture = (1 + random.random(len(self.ports))) * 1j ** (
                 4 * random.random(len(self.ports))
             )
             start = pencil.solve(pencil.padded(sources @ mixture[:, None]))[:, 0]
-            found, fields = nearest_eigenpairs(pencil, start, count, _KRYLOV_TOLERANCE, backend)
-            radius = min(radius, np.abs(found - pencil.shift).max(initial=0.0))
+            found, fields = nearest_eigenpairs(pencil, start, count, tolerance, backend)
+            radius = min(radius, (1 - tolerance) * np.abs(found - pencil.shift).max(initial=0.0))
             known = len(values)
             for value, field in zip(found, fields[: model.size].T, strict=True):
                 field = field / np.linalg.norm(field)
