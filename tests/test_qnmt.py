@@ -63,8 +63,8 @@ def test_one_zero_filter_has_its_ripple_lobe_width_and_zero(side, sign):
     lobe = model.transmission(zero.real + sign * np.linspace(0, 4, 8001)).max()
     dip = model.transmission(np.linspace(*wanted.edges()[0], 2001)[500:-500]).min()
     assert -20 * np.log10([dip, lobe]) == pytest.approx([0.25, 25], abs=1e-4)
-    # The paper's structures have Gamma = 0.105 to 0.110 and 0.224 to 0.234 GHz.
-    assert -model.poles.imag[::-sign] == pytest.approx([0.11, 0.23], abs=0.012)
+    if side == "below":  # the paper's structure for this filter
+        assert model.poles == pytest.approx([9.73 - 0.105j, 10.13 - 0.234j], abs=0.007)
 
 
 def test_zeros_are_scipys():

@@ -24,9 +24,17 @@ LEVELS = {
     "normal": ("draft", "normal", "fine"),
     "fine": ("normal", "normal", "fine"),
 }
+_AFTER_FAILURE = {
+    "walk": "rough",
+    "poles": "rough",
+    "rough": "verify",
+    "mask": "verify",
+    "verify": "done",
+}
 _STRIDE = 0.12
 _MOST_STRIDES = 25
 _MOST_ROUNDS = 4
+_CLOSE = 0.03
 
 
 @dataclass
@@ -73,7 +81,12 @@ class Attempt:
 
     def run(self) -> None:
         """Go through the remaining stages."""
-        stages = {"walk": self._walk, "poles": self._match, "mask": self._shape}
+        stages = {
+            "walk": self._walk,
+            "poles": self._match,
+            "rough": self._shape,
+            "mask": self._shape,
+        }
         while self.state.stage != "done":
             try:
                 following = stages.get(self.state.stage, self._verify)()
@@ -92,7 +105,7 @@ class Attempt:
         """Without the modes, S alone may still lead somewhere."""
         if self.state.stage == "walk":
             self._arrive()
-        return {"walk": "mask", "poles": "mask", "mask": "verify"}.get(self.state.stage, "done")
+        return _AFTER_FAILURE[self.state.stage]
 
     def _walk(self) -> str:
         """Bring fixed values and broken limits in by strides, and mend the poles after each."""
@@ -119,7 +132,7 @@ class Attempt:
         errors = descent.point.values[: self.goal.target.poles.size]
         self.state.matched_pole_error = float(np.abs(errors).max())
         # A draft mesh is too far from the verdict's to be shaped without calibration.
-        return "verify" if levels(self.start)[1] == "draft" else "mask"
+        return "verify" if levels(self.start)[1] == "draft" else "rough"
 
     def _matching(self, space: Space) -> Matching:
         criteria = self.start.settings.objective
@@ -129,11 +142,12 @@ class Attempt:
         return Matching(self.goal, space, self._probe(0), criteria)
 
     def _shape(self) -> str:
+        """Shape on the coarse mesh ("rough"), and go on to the finer one only if that came close."""
         state = self.state
         if state.rounds and self._latest is None:  # resumed: the calibration is gone
             self._latest = self.verified(state.values)
         space = self.start.space(state.values)
-        shaping = Shaping(self.goal, space, self._probe(1), self._frequencies())
+        shaping = Shaping(self.goal, space, self._probe(state.stage == "mask"), self._frequencies())
         shaping.follows_target &= state.follows_target
         descent = self._descent(shaping, FIRST_RADIUS / 2)
         if self._latest:
@@ -144,7 +158,7 @@ class Attempt:
             if descent.error > -0.02:
                 state.follows_target, descent.radius = False, max(descent.radius, FIRST_RADIUS / 2)
                 descent.run(self._steps_left(), patience=4)
-        return "verify"
+        return "mask" if state.stage == "rough" and descent.error < _CLOSE else "verify"
 
     def _verify(self) -> str:
         state, earlier = self.state, self.state.best_score
@@ -173,16 +187,17 @@ class Attempt:
 
     def _descent(self, objective: Objective, radius: float = FIRST_RADIUS) -> Descent:
         accuracy = levels(self.start)[self.state.stage == "mask"]
+        stage = self.state.stage.replace("rough", "mask")
 
         def accepted(descent: Descent) -> None:
             self.state.values = objective.space.values(descent.point.x)
             self.state.steps += 1
-            self._record(self.state.stage, accuracy, descent.error)
+            self._record(stage, accuracy, descent.error)
             self._save()
 
         descent = Descent(objective, objective.space.point(self.state.values), accepted, radius)
         if self._latest is None:
-            self._record(self.state.stage, accuracy, descent.error)
+            self._record(stage, accuracy, descent.error)
             self._save()
         return descent
 

@@ -19,6 +19,7 @@ _BACKGROUND_OFFSETS = np.array([-1.6, -1.0, 1.0, 1.6])  # in bandwidths; C rippl
 _BACKGROUND_WEIGHTS = np.array([0.5, 0.15, 0.05])  # its value, slope and curvature
 _SMALLEST_LEVEL = 0.03
 _DIFFERENCE = 1e-6
+_REMESH = 0.3  # a mesh that has been stretched this far is made afresh
 
 
 @dataclass(eq=False)
@@ -28,23 +29,19 @@ class Tracked:
     poles: Complex
     sigma: Complex
     s: Complex
+    meshed_at: Real
     pole_slopes: Complex | None = None
 
 
 class Matching:
-    """Errors in linewidths. `criteria` is "ratios", "background" (which adds C) or "zeros".
-
-    `offset` is added to the poles, to stand for their change on a finer mesh.
-    """
+    """Errors in linewidths. `criteria` is "ratios", "background" (which adds C) or "zeros"."""
 
     enough = 0.1
     floor = 0.02
 
-    def __init__(
-        self, goal: Goal, space: Space, probe: Probe, criteria: str, offset: Complex | complex = 0
-    ) -> None:
+    def __init__(self, goal: Goal, space: Space, probe: Probe, criteria: str) -> None:
         self.goal, self.space, self.probe = goal, space, probe
-        self.criteria, self.offset = criteria, offset
+        self.criteria = criteria
         self.frequencies = np.array([])
         if criteria == "background":
             reach = min(goal.width, 0.11 * goal.center)
@@ -55,7 +52,9 @@ class Matching:
     def evaluate(self, x: Real, origin: Point | None) -> Point:
         """One eigensolve for all the modes together."""
         target = self.goal.target
-        analysis = self.probe.analyse(self.space.stack(x), origin.analysis if origin else None)
+        near = origin is not None and np.abs(x - origin.detail.meshed_at).max() < _REMESH
+        lender = origin if near else None
+        analysis = self.probe.analyse(self.space.stack(x), lender.analysis if lender else None)
         modes = self.probe.modes(analysis, target.poles.size + SPARE_MODES)
         expected = None
         if origin and origin.detail.pole_slopes is not None:
@@ -64,7 +63,9 @@ class Matching:
         poles, sigma = modes.poles[usable], modes.sigma[usable]
         order = assign(poles, sigma, target, expected)
         s = analysis.spectrum(self.frequencies).s if self.frequencies.size else np.empty((0, 2, 2))
-        found = Tracked(poles[order], sigma[order], s + 0j)
+        found = Tracked(
+            poles[order], sigma[order], s + 0j, lender.detail.meshed_at if lender else x
+        )
         values = self._errors(found.poles, found.sigma, found.s)
         if not np.isfinite(values).all():
             raise SolverError("The modes near the band do not couple to both ports.")
@@ -97,7 +98,7 @@ class Matching:
 
     def _errors(self, poles: Complex, sigma: Complex, s: Complex) -> Complex:
         target = self.goal.target
-        errors: list[np.ndarray] = [(poles + self.offset - target.poles) / -target.poles.imag]
+        errors: list[np.ndarray] = [(poles - target.poles) / -target.poles.imag]
         if self.criteria == "zeros":
             errors.append(self._zero_errors(s))
         else:

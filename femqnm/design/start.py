@@ -63,19 +63,7 @@ class Start:
 
     def two_port(self, values: Values) -> Stack:
         """The lossless stack, with the filter's input and output as its only ports."""
-        return self.with_ports(self.build(values).stack().lossless())
-
-    def with_ports(self, stack: Stack) -> Stack:
-        """The stack with the filter's two ports."""
-        if not self.settings.ports and stack.ports and len(stack.ports) == 2:
-            return stack
-        polarization = stack.incidence.polarization
-        out = Port("back", (0, 0), polarization)
-        if stack.back is None:
-            out = Port("front", (0, 0), "TE" if polarization == "TM" else "TM")
-        return replace(
-            stack, ports=self.settings.ports or (Port("front", (0, 0), polarization), out)
-        )
+        return with_ports(self.build(values).stack().lossless(), self.settings.ports)
 
     def _clearances(self, values: Values) -> dict[str, float]:
         feature = self.settings.min_feature
@@ -183,6 +171,21 @@ class Start:
             return Variable(names, end, end, _unit(names[0]))
         end = end or _VANISHING * value
         return Variable(names, end, end, max(self.wavelength / 10, value, end), logarithmic=False)
+
+
+def with_ports(stack: Stack, ports: tuple[Port, Port] | None = None) -> Stack:
+    """The stack with a filter's input and output as its only ports.
+
+    By default they are its own two, or else transmission, or with a metal back the other
+    polarization.
+    """
+    if not ports and stack.ports and len(stack.ports) == 2:
+        return stack
+    polarization = stack.incidence.polarization
+    out = Port("back", (0, 0), polarization)
+    if stack.back is None:
+        out = Port("front", (0, 0), "TE" if polarization == "TM" else "TM")
+    return replace(stack, ports=ports or (Port("front", (0, 0), polarization), out))
 
 
 def _unit(name: str) -> float:

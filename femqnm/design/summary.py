@@ -16,7 +16,7 @@ from femqnm.design.attempt import Attempt, State, levels
 from femqnm.design.goal import Goal
 from femqnm.design.result import DesignResult
 from femqnm.design.search import Outcome
-from femqnm.design.start import Start
+from femqnm.design.start import Start, with_ports
 from femqnm.design.verification import Verification
 from femqnm.errors import AccuracyWarning, InputError, SolverError
 from femqnm.qnmt.background import background_from_spectrum, smooth_background
@@ -40,7 +40,9 @@ def summarise(
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
         found = winner.best or Attempt(start, winner.number, state).verified(values)
         built = start.build(values)
-        lossy, note = _lossy(start.with_ports(built.stack()), found, levels(start)[1])
+        lossy, note = _lossy(
+            with_ports(built.stack(), start.settings.ports), found, levels(start)[0]
+        )
     states = [outcome.state for outcome in outcomes] + others
     space = start.space(values)
     title = inputs.get("title") or (f"The {goal.filter}" if goal.filter else "A designed response")

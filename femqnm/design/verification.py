@@ -10,13 +10,13 @@ from femqnm.cells.stack import Stack
 from femqnm.design.goal import Goal
 from femqnm.design.mask import Margin
 from femqnm.design.probe import Probe
-from femqnm.design.tracking import assign
+from femqnm.design.tracking import SPARE_MODES, assign
 from femqnm.qnmt.expansion import Complex, Real
 from femqnm.qnmt.prototypes import reflection_ratio
 from femqnm.solve.results import Modes, Spectrum
 
 _POINTS = 601
-_SPARE_MODES = 3
+_MOST_SPARE_MODES = 6
 _ACROSS_A_MODE = np.linspace(-4, 4, 33)  # in units of its Gamma
 
 
@@ -60,8 +60,11 @@ def verify(goal: Goal, stack: Stack, probe: Probe, also: Real) -> Verification:
     from femqnm.solve.api import sweep
 
     analysis = probe.analyse(stack)
-    modes = probe.modes(analysis, goal.target.poles.size + _SPARE_MODES)
-    low, high = goal.span
+    (low, high), order = goal.span, goal.target.poles.size
+    modes = probe.modes(analysis, order + SPARE_MODES)
+    reach = max(high - goal.center, goal.center - low)
+    if (np.abs(modes.poles - goal.center) < reach).sum() == order + SPARE_MODES:
+        modes = probe.modes(analysis, order + _MOST_SPARE_MODES)  # the span may hold more
     near_modes = (modes.poles.real[:, None] + modes.poles.imag[:, None] * _ACROSS_A_MODE).ravel()
     parts = [np.linspace(low, high, _POINTS), near_modes[(near_modes > low) & (near_modes < high)]]
     parts += [np.linspace(band.start_ghz, band.stop_ghz, _POINTS // 3) for band in goal.mask.bands]

@@ -82,7 +82,9 @@ class Filter:
     @cached_property
     def _prototype(self) -> Prototype:
         if self.family == "one-zero":
-            return one_zero_prototype(self.ripple, self.attenuation, self.zero == "above")
+            return one_zero_prototype(
+                self.ripple, self.attenuation, self.bandwidth, self.zero == "above"
+            )
         return textbook_prototype(self.family, self.order, self.ripple, self.attenuation)
 
     def _mapped(self, lowpass: complex) -> complex:
@@ -103,7 +105,7 @@ class Filter:
 
     def model(self) -> Model:
         """The poles, ratios and background whose |S21| is exactly this filter's."""
-        poles = np.array([self._mapped(pole) for pole in self._prototype.poles])
+        poles = np.array([self._mapped(pole) for pole in self._prototype.poles[-self.order :]])
         if (poles.real < 1e-3 * self.center).any():
             raise InputError(
                 f"filter.bandwidth = {self.bandwidth:g} is so wide that a pole of this filter "
@@ -111,7 +113,7 @@ class Filter:
             )
         alternating = (-1.0) ** np.arange(self.order)
         if self.family == "one-zero":
-            return Model(poles, alternating + 0j, mirrored=False)
+            return Model(poles, alternating + 0j)
         far = self._prototype.at_infinity if self.band == "pass" else self._prototype.gain(0.0)
         if self.order % 2:
             background = -np.eye(2) if self.band == "pass" else np.eye(2)[::-1]

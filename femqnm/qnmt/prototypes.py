@@ -6,9 +6,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from femqnm.errors import InputError
-from femqnm.qnmt.expansion import Complex
+from femqnm.qnmt.expansion import Complex, Real
 
 
 def reflection_ratio(loss_db: float) -> float:
@@ -23,6 +24,7 @@ class Prototype:
     zeros: Complex
     poles: Complex
     factor: float
+    inside: float = 0.0  # a point of the passband
 
     @property
     def at_infinity(self) -> float:
@@ -42,8 +44,12 @@ class Prototype:
 
         # Equal ripples touch the level; a level moved slightly into the transition misses them.
         level = 10 ** (-loss_db / 20) * (1 - 1e-10 if loss_db < 3.005 else 1 + 1e-10)
-        end = side * min((side * z for z in self.zeros.real if side * z > 0), default=1e9)
-        return float(brentq(lambda x: self.gain(x) - level, 0, end, xtol=1e-15, maxiter=500))
+        end = side * min(
+            (side * z for z in self.zeros.real if side * (z - self.inside) > 0), default=1e9
+        )
+        return float(
+            brentq(lambda x: self.gain(x) - level, self.inside, end, xtol=1e-15, maxiter=500)
+        )
 
     def normalised(self) -> Prototype:
         """The same shape, moved and stretched to put the 3 dB points at -1 and 1."""
@@ -68,28 +74,58 @@ def textbook_prototype(family: str, order: int, ripple: float, attenuation: floa
     return turned.normalised()
 
 
-def one_zero_prototype(ripple: float, attenuation: float, above: bool) -> Prototype:
-    """The equal-ripple second-order function with one zero, and one lobe at `attenuation`."""
+def one_zero_prototype(
+    ripple: float, attenuation: float, bandwidth: float, above: bool
+) -> Prototype:
+    """The second-order bandpass with one zero, against x = (f / centre - 1) / (bandwidth / 2).
+
+    S11/S21 is gain (f^2 - a^2)(f^2 - b^2) / (f (f^2 - zero^2)), as for two coupled shunt
+    resonators. The four unknowns set the 3 dB points, the ripple and the lobe beyond the zero.
+    """
+    from scipy.optimize import root
+
+    origin, side = -2 / bandwidth, 1 if above else -1
+    levels = np.array([1, 1, reflection_ratio(ripple), reflection_ratio(attenuation)])
+
+    def polynomials(unknowns: Real) -> tuple[Polynomial, Polynomial]:
+        gain, a, b, zero = unknowns
+        top = Polynomial.fromroots([a, b, 2 * origin - a, 2 * origin - b]) * gain / 2
+        return top, Polynomial.fromroots([zero, origin, 2 * origin - zero])
+
+    def errors(unknowns: Real) -> Real:
+        top, bottom = polynomials(unknowns)
+        turns = (top.deriv() * bottom - top * bottom.deriv()).roots().real
+        dip = turns[np.argmin(abs(turns - unknowns[1:3].mean()))]
+        lobe = turns[np.argmin(abs(turns - unknowns[3]) + 1e9 * (side * (turns - unknowns[3]) < 0))]
+        x = np.array([-1, 1, dip, lobe])
+        return np.asarray(np.log(abs(top(x) / bottom(x)) / levels))
+
+    with np.errstate(all="ignore"):
+        found = root(errors, _narrowband_guess(levels[2], levels[3], side), tol=1e-13)
+    if not np.abs(found.fun).max() < 1e-8 or found.x[3] <= origin:
+        raise InputError(
+            f"No one-zero filter has filter.attenuation = {attenuation:g} dB with this ripple and "
+            "bandwidth. Lower the attenuation, or narrow the band."
+        )
+    top, bottom = polynomials(found.x)
+    roots = (top + 1j * bottom).roots()
+    poles = np.sort_complex(roots.real - 1j * np.abs(roots.imag))
+    return Prototype(bottom.roots() + 0j, poles, abs(2 / found.x[0]), found.x[1])
+
+
+def _narrowband_guess(ripple: float, lobe: float, side: int) -> Real:
+    """The generalised Chebyshev function gain (x - a)(x - b) / (x - zero), at its 3 dB scale."""
     from scipy.optimize import brentq
 
-    epsilon = reflection_ratio(ripple)
+    def top(zero: float) -> Polynomial:
+        slope = math.sqrt(zero**2 - 1)
+        return Polynomial([-slope, -1, zero + slope]) * ripple
 
-    def numerator(zero: float) -> np.ndarray:
-        """S11 / S21 is this polynomial over (1 - x / zero), and ripples on -1 < x < 1."""
-        root = math.sqrt(1 - zero**-2)
-        return epsilon * np.array([1 + root, -1 / zero, -root])
+    def excess(zero: float) -> float:
+        peak = zero + math.sqrt(top(zero)(zero) / top(zero).coef[2])
+        return float(top(zero)(peak) / (peak - zero)) - lobe
 
-    def lobe(zero: float) -> float:
-        top = numerator(zero)
-        peak = zero + math.sqrt(np.polyval(top, zero) / top[0])
-        return float(np.polyval(top, peak) / (peak / zero - 1)) - reflection_ratio(attenuation)
-
-    if lobe(1 + 1e-9) >= 0:
-        raise InputError(
-            f"filter.attenuation = {attenuation:g} dB is too near the ripple; raise it."
-        )
-    zero = brentq(lobe, 1 + 1e-9, 1e5, xtol=1e-14) * (1 if above else -1)
-    top = numerator(zero)
-    roots = np.roots(top + 1j * np.array([0, -1 / zero, 1]))
-    poles = roots.real - 1j * np.abs(roots.imag)
-    return Prototype(np.array([zero + 0j]), poles, 1 / abs(zero * top[0])).normalised()
+    zero = brentq(excess, 1 + 1e-9, 1e9)
+    low, high = (top(zero) - Polynomial([zero, -1])).roots()
+    places = (np.append(top(zero).roots(), zero) - (high + low) / 2) / ((high - low) / 2)
+    return np.append(top(zero).coef[2] * (high - low) / 2, side * places)
