@@ -59,7 +59,7 @@ def table(modes: Modes) -> str:
         pole, sigma = mode.frequency_ghz, mode.sigma
         values = f"{pole.real:#.6g}", f"{-pole.imag:#.4g}", f"{mode.q:.1f}"
         checks = f"{mode.residual:.0e}", f"{mode.error_ghz or 0:.1e}"
-        rows.append([str(number), *values, f"{sigma.real:.3f}{sigma.imag:+.3f}i", *checks])
+        rows.append([str(number), *values, f"{sigma.real:z.3f}{sigma.imag:+z.3f}i", *checks])
     return (
         solving.aligned(rows if estimated else [row[:-1] for row in rows])
         + f"\nPoles are Omega - i Gamma. Accuracy {modes.accuracy}, {modes.unknowns:,} unknowns, "

@@ -1,24 +1,26 @@
-"""What `modes` and `sweep` share: their options, and the delivery of a result."""
+"""What the commands that solve share: their options, and the delivery of a result."""
 
 from __future__ import annotations
 
 import argparse
 import json
-import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from femqnm.cells.keys import shown
 from femqnm.cells.quantities import quantity
 from femqnm.errors import InputError
 from femqnm.output.destination import PICTURE_SUFFIXES, check_destination
 
-if TYPE_CHECKING:
-    from femqnm.solve.results import Modes, Spectrum
 
-Result = TypeVar("Result", "Modes", "Spectrum")
+class _Result(Protocol):
+    def save(self, path: Path) -> Path: ...
+    def to_json(self) -> dict[str, Any]: ...
+
+
+Result = TypeVar("Result", bound=_Result)
 
 
 def add_solve_arguments(parser: argparse.ArgumentParser, formats: str) -> None:
@@ -66,7 +68,7 @@ def deliver(
     try:
         for path in paths:
             result.save(path)
-            print(f"Wrote {os.fspath(path)}", file=sys.stderr)
+            print(f"Wrote {path}", file=sys.stderr)
         saved = True
     finally:
         if args.json:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from femqnm.cells.quantities import frequency
 from femqnm.cli import solving
@@ -12,11 +13,20 @@ from femqnm.errors import InputError
 from femqnm.output.destination import SPECTRUM_SUFFIXES, suffix_of
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from femqnm.cells.stack import Stack
     from femqnm.solve.results import Spectrum
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's options."""
+    add_band_arguments(parser)
+    solving.add_solve_arguments(parser, "Touchstone (.s2p for two ports, or .ts), .csv or .json")
+
+
+def add_band_arguments(parser: argparse.ArgumentParser) -> None:
+    """The frequencies and the ports."""
     parser.add_argument(
         "--from",
         dest="start",
@@ -31,7 +41,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--all-ports", action="store_true", help="list every open channel of a named kind"
     )
-    solving.add_solve_arguments(parser, "Touchstone (.s2p for two ports, or .ts), .csv or .json")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -44,11 +53,12 @@ def run(args: argparse.Namespace) -> int:
     points = solving.whole_number(args.points, "--points")
     limit, paths = solving.memory_limit(args), solving.destinations(args, SPECTRUM_SUFFIXES)
     cell = load_cell(args.cell)
-    if args.output and not args.all_ports and (ports := cell.stack().ports):
-        _check_port_count(paths[0], len(ports))
 
-    from femqnm.solve.api import sweep
+    from femqnm.solve.api import sweep, sweep_frequencies
 
+    if args.output and suffix_of(paths[0]) == ".sNp":
+        stack = replace(cell.stack(), ports=None) if args.all_ports else cell.stack()
+        _check_port_count(paths[0], stack, sweep_frequencies(start, stop, points), limit)
     result = sweep(
         cell,
         start,
@@ -62,9 +72,20 @@ def run(args: argparse.Namespace) -> int:
     return solving.deliver(result, args, paths, table)
 
 
-def _check_port_count(path: Path, ports: int) -> None:
-    if suffix_of(path) == ".sNp" and path.suffix.lower() != f".s{ports}p":
-        raise InputError(f"This sweep has {ports} ports. Name the output {path.stem}.s{ports}p.")
+def _check_port_count(path: Path, stack: Stack, band: NDArray[Any], limit: float | None) -> None:
+    """A Touchstone suffix states the number of ports, which is known without a solve."""
+    from femqnm.constants import WAVENUMBER_PER_GHZ
+    from femqnm.solve.limits import check_cell
+    from femqnm.solve.ports import ports_of
+
+    k = band * WAVENUMBER_PER_GHZ
+    check_cell(stack, k.max(), k.max(), limit)  # a vast cell has too many ports to count
+    count = len(ports_of(stack, k))
+    if path.suffix.lower() != f".s{count}p":
+        raise InputError(
+            f"This sweep has {count} ports, which {path.name} cannot hold. "
+            f"Name it {path.stem}.s{count}p, or {path.stem}.ts for any number of ports."
+        )
 
 
 def table(spectrum: Spectrum) -> str:
@@ -80,8 +101,8 @@ def table(spectrum: Spectrum) -> str:
     level, phase = spectrum.db[:, :, into], np.angle(spectrum.s[:, :, into], deg=True)
     for out in range(len(ports)):
         name = entry_name(out, into, len(ports))
-        columns.append([f"{name} (dB)", *(f"{value:.3f}" for value in level[:, out])])
-        columns.append([f"{name} (deg)", *(f"{value:.2f}" for value in phase[:, out])])
+        columns.append([f"{name} (dB)", *(f"{value:z.3f}" for value in level[:, out])])
+        columns.append([f"{name} (deg)", *(f"{value:z.2f}" for value in phase[:, out])])
     if spectrum.error is not None:
         columns.append(["error", *(f"{value:.1e}" for value in spectrum.error)])
     names = "; ".join(f"{number} {port_name(port)}" for number, port in enumerate(ports, 1))
