@@ -57,10 +57,15 @@ def half_space(
 def layer(eigenvalue: complex, medium: Medium, cutoffs: Array, screened: Array) -> TwoPort:
     """One layer: y coth(g d) on each face, and -y / sinh(g d) between them."""
     y, decay = half_space(eigenvalue, medium[1], cutoffs, screened)
-    through = np.exp(-medium[0] * decay)
-    scale = -1 / np.expm1(-2 * medium[0] * decay)
-    own = y * ((1 + through**2) * scale)
-    return own, y * (-2 * through * scale), own
+    depth = medium[0] * decay
+    # Most waves never reach the far face, and their exponentials would underflow slowly.
+    felt = depth.real < 30
+    through = np.exp(-depth[felt])
+    scale = 1 / (1 - through**2)
+    coth, csch = np.ones_like(depth), np.zeros_like(depth)
+    coth[felt], csch[felt] = (1 + through**2) * scale, 2 * through * scale
+    own = y * coth
+    return own, y * -csch, own
 
 
 def guide(eigenvalue: complex, medium: Medium, cutoffs: Array) -> TwoPort:

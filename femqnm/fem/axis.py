@@ -80,7 +80,7 @@ class Axis:
     def fourier(self, waves: Waves) -> tuple[Array, Array]:
         """The integrals of conj(f) with the nodal and of conj(h) with the broken functions."""
         phase = np.abs(waves.alpha).max() * self.sizes.max()
-        nodes, weights = polynomials.oscillatory_gauss(self.order, phase)
+        nodes, weights = polynomials.gauss(int(polynomials.oscillatory_count(self.order, phase)))
         moments = (polynomials.legendre_values(nodes, self.order + 1) * weights[:, None]).T
         root = np.sqrt(self.sizes)[:, None, None]
         f, h = (

@@ -21,9 +21,9 @@ def gauss(count: int) -> tuple[Array, Array]:
     return (points + 1) / 2, weights / 2
 
 
-def oscillatory_gauss(order: int, phase: float) -> tuple[Array, Array]:
-    """A rule exact to rounding for a polynomial times a wave that turns by `phase` radians."""
-    return gauss(4 * int((order + 12 + 0.36 * phase) // 4))
+def oscillatory_count(order: int, phase: Array) -> Array:
+    """Gauss points enough for a polynomial times a wave that turns by `phase` radians."""
+    return np.asarray(3 * np.ceil((order / 2 + 3 + 0.25 * phase + 2.2 * np.cbrt(phase)) / 3), int)
 
 
 def legendre_values(x: Array, count: int) -> Array:

@@ -155,6 +155,10 @@ class Layout:
         """How far a layer is from the plane z = depth."""
         return float(max(self.depths[layer] - depth, depth - self.depths[layer + 1], 0.0))
 
+    def touching(self, run: Run, depth: float) -> list[int]:
+        """The run's layers that reach the plane z = depth."""
+        return [layer for layer in run.layers if self.distance(layer, depth) < 1e-12 * self.size]
+
     def clearance(self, layer: int) -> float:
         """The distance along z to the next metal that the layer does not touch."""
         top, bottom = self.depths[layer], self.depths[layer + 1]

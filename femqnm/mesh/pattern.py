@@ -60,18 +60,20 @@ class Pattern:
         sides = [np.stack([o, np.roll(o, -1, axis=0)], axis=1) for o in self.outlines]
         return np.concatenate([np.empty((0, 2, 2)), *sides])
 
-    def beside(self, segments: Floats, stations: Floats) -> Floats:
+    def beside(self, segments: Floats, stations: Floats, distance: float) -> Floats:
         """Points just left and right of segments, shape (2, segments, stations, 2)."""
         step = segments[:, 1] - segments[:, 0]
         length = np.maximum(np.hypot(*step.T), 1e-300)[:, None]
-        offset = step[:, ::-1] * [-1, 1] / length * _PROBE_OFFSET * self.period.max()
+        offset = step[:, ::-1] * [-1, 1] / length * distance
         along = segments[:, None, 0] + stations[:, None] * step[:, None]
         return np.stack([along + offset[:, None], along - offset[:, None]])
 
     @cached_property
     def _probes(self) -> tuple[Floats, Ints]:
         # Every region is bounded by outlines, so points beside them see all of the pattern.
-        points = self.beside(self.segments, _PROBE_STATIONS).reshape(-1, 2)
+        points = self.beside(
+            self.segments, _PROBE_STATIONS, _PROBE_OFFSET * self.period.max()
+        ).reshape(-1, 2)
         return points, self.labels(points)
 
     @cached_property

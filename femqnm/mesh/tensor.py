@@ -187,8 +187,7 @@ class _GroupPlanner:
         return cell_labels(self.layout.patterns[layer], (x, y)).ravel()
 
     def _add_face(self, grid: _Lines, depth: float) -> None:
-        close = 1e-12 * self.layout.size
-        touched = [i for i in self.run.layers if self.layout.distance(i, depth) < close]
+        touched = self.layout.touching(self.run, depth)
         self.faces.append((grid, {layer: self._labels(grid, layer) for layer in touched}))
 
     def _union(self, first: _Lines, second: _Lines) -> _Lines:
