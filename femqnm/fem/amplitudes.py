@@ -135,7 +135,7 @@ class TensorAmplitudes(Amplitudes):
         result = np.empty((len(wave), self.size), self._dtype)
         for block in self._blocks:
             outer = (share[block.component, :, None] * block.x[m])[..., None] * block.y[n, None]
-            result[:, block.unknowns] = outer.reshape(len(wave), -1)
+            result[:, block.unknowns] = outer.reshape(len(wave), outer.shape[1] * outer.shape[2])
         return result
 
     def gram(self, weights: Array, other: Amplitudes) -> Array:

@@ -57,7 +57,7 @@ class Walls:
         if self.span.mirrored:
             return np.arange(count + 1)
         if self.standing:
-            return np.arange(-count - 1 + (not self.zone_edge), count + 1)
+            return np.arange(-count - 1, count + 1)
         return np.arange(-count, count + 1) - round(self.turns)
 
     def waves(self, orders: Array) -> Waves:
@@ -66,7 +66,7 @@ class Walls:
         scale = np.full(len(orders), 1 / math.sqrt(self.span.length))
         if not self.standing:
             return Waves(self, (self.turns + orders) * step, scale, 0 * scale)
-        alpha = np.abs(orders + self.zone_edge / 2) * step
+        alpha = (np.maximum(orders, -1 - orders) + self.zone_edge / 2) * step
         sine = np.full(len(orders), self.electric) if self.span.mirrored else orders < 0
         forward = scale * np.where(sine, -1j, 1) / np.where(alpha > 0, math.sqrt(2), 2)
         return Waves(self, alpha, forward, forward.conj())

@@ -66,19 +66,19 @@ LEVELS = {
         "draft",
         sheet=Grading(2, 0.025, 8, 4, 4, 2.0),
         volume=Grading(2, 0.15, 8, 3, 3, 1.5),
-        slanted=Grading(2, 0.03, 8, 4, 4, circle_segments=16),
+        slanted=Grading(2, 0.05, 8, 3, 3, circle_segments=16),
     ),
     "normal": Accuracy(
         "normal",
         sheet=Grading(2, 0.008, 8, 4, 4, 1.0),
         volume=Grading(2, 0.03, 6, 4, 4, 1.0),
-        slanted=Grading(3, 0.015, 8, 3, 3),
+        slanted=Grading(2, 0.01, 6, 5, 5),
     ),
     "fine": Accuracy(
         "fine",
         sheet=Grading(3, 0.004, 8, 3, 3, 1.0),
         volume=Grading(3, 0.04, 8, 3, 3, 1.0),
-        slanted=Grading(3, 0.012, 6, 4, 4, circle_segments=36),
+        slanted=Grading(3, 0.008, 8, 3.5, 3.5, circle_segments=36),
     ),
 }
 

@@ -24,7 +24,7 @@ from femqnm.solve.search import Search
 from femqnm.solve.sweeper import Sweeper
 from femqnm.solve.threads import tuned_threads
 
-_REACH = 0.3  # of `near`, for modes
+_REACH = 0.3  # of `near`: the default for modes
 _HIGHEST = 1.55  # of `near`; S above it takes a mesh of its own
 
 
@@ -85,12 +85,14 @@ class Analysis:
             self._sweepers[key], self._plans[key] = Sweeper(mesh, self.ports), (mesh.plan, mesh.k)
         return self._sweepers[key]
 
-    def modes(self, count: int) -> Modes:
-        """One eigensolve: up to `count` nearest port-coupled modes within 30 % of `near`."""
+    def modes(self, count: int, reach: float | None = None) -> Modes:
+        """One eigensolve: up to `count` nearest port-coupled modes within `reach` GHz of `near`."""
         mesh = self._sweeper(pin=True).mesh
         search = Search(self._k, count, self.ports, choose_backend(self._backend))
         with tuned_threads():
-            search.look(mesh, self._k, count + 1, _REACH * self._k)
+            search.look(
+                mesh, self._k, count + 1, self._k * (reach / self.near if reach else _REACH)
+            )
         self._roots = search.roots
         return listed_modes(search, mesh)
 
