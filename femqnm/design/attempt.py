@@ -142,7 +142,7 @@ class Attempt:
         return Matching(self.goal, space, self._probe(0), criteria)
 
     def _shape(self) -> str:
-        """Shape on the coarse mesh ("rough"), and go on to the finer one only if that came close."""
+        """Shape on the coarse mesh ("rough"), and on the finer one only if that came close."""
         state = self.state
         if state.rounds and self._latest is None:  # resumed: the calibration is gone
             self._latest = self.verified(state.values)

@@ -10,7 +10,14 @@ from femqnm.design.descent import Point
 from femqnm.design.goal import Goal
 from femqnm.design.probe import Probe
 from femqnm.design.space import Space
-from femqnm.design.tracking import SPARE_MODES, assign, common_phase, ratio_errors
+from femqnm.design.tracking import (
+    SPARE_MODES,
+    assign,
+    common_phase,
+    ratio_errors,
+    reach_of,
+    usable_modes,
+)
 from femqnm.errors import SolverError
 from femqnm.qnmt.background import background_from_spectrum
 from femqnm.qnmt.expansion import Complex, Real
@@ -19,6 +26,7 @@ _BACKGROUND_OFFSETS = np.array([-1.6, -1.0, 1.0, 1.6])  # in bandwidths; C rippl
 _BACKGROUND_WEIGHTS = np.array([0.5, 0.15, 0.05])  # its value, slope and curvature
 _SMALLEST_LEVEL = 0.03
 _DIFFERENCE = 1e-6
+_FIRST_REACH = 0.25  # of the centre frequency
 _REMESH = 0.3  # a mesh that has been stretched this far is made afresh
 
 
@@ -55,12 +63,14 @@ class Matching:
         near = origin is not None and np.abs(x - origin.detail.meshed_at).max() < _REMESH
         lender = origin if near else None
         analysis = self.probe.analyse(self.space.stack(x), lender.analysis if lender else None)
-        modes = self.probe.modes(analysis, target.poles.size + SPARE_MODES)
         expected = None
         if origin and origin.detail.pole_slopes is not None:
             expected = origin.detail.poles + origin.detail.pole_slopes @ (x - origin.x)
-        usable = (modes.poles.imag < 0) & np.isfinite(modes.sigma) & (modes.sigma != 0)
-        poles, sigma = modes.poles[usable], modes.sigma[usable]
+        reach = reach_of(target.poles if expected is None else expected, self.goal.center)
+        if expected is None:
+            reach = max(reach, _FIRST_REACH * self.goal.center)
+        modes = self.probe.modes(analysis, target.poles.size + SPARE_MODES, reach)
+        poles, sigma = usable_modes(modes)
         order = assign(poles, sigma, target, expected)
         s = analysis.spectrum(self.frequencies).s if self.frequencies.size else np.empty((0, 2, 2))
         found = Tracked(

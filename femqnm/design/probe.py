@@ -38,10 +38,10 @@ class Probe:
         self.counts.factorizations += 1
         return Analysis(stack, self.near, accuracy=self.accuracy, like=like)
 
-    def modes(self, analysis: Analysis, count: int) -> Modes:
-        """One eigensolve."""
+    def modes(self, analysis: Analysis, count: int, reach: float) -> Modes:
+        """One eigensolve, for the nearest modes within `reach` GHz."""
         self.counts.eigensolves += 1
-        return analysis.modes(count)
+        return analysis.modes(count, reach=reach)
 
     def derivatives(
         self, analysis: Analysis, build: Callable[[Real], Stack], x: Real, **wanted: Any

@@ -18,7 +18,7 @@ from femqnm.errors import InputError
 
 PERMITTIVITY_BOUNDS = (1.0, 11.2)
 # Default limits, in free-space wavelengths at the centre frequency.
-FINEST_FEATURE = 1 / 3000
+FINEST_FEATURE = 1 / 1500
 _DEFAULT_BOUNDS = {"period": (0.08, 1.5), "thickness": (1 / 1500, 0.6)}
 _ANY_LENGTH = (1e-5, 2.0)
 # A resonance follows a slot's length closely, and these more weakly, so they take longer steps.

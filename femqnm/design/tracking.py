@@ -6,9 +6,21 @@ import numpy as np
 
 from femqnm.errors import SolverError
 from femqnm.qnmt.expansion import Complex, Model
+from femqnm.solve.results import Modes
 
 SPARE_MODES = 1
 _RATIO_WEIGHT = 0.5
+
+
+def reach_of(poles: Complex, center: float) -> float:
+    """How far from the centre to look for modes that are expected at `poles`, in GHz."""
+    return float(1.3 * np.abs(poles - center).max() + 0.05 * center)
+
+
+def usable_modes(modes: Modes) -> tuple[Complex, Complex]:
+    """The poles and ratios of the modes that decay into both ports."""
+    usable = (modes.poles.imag < 0) & np.isfinite(modes.sigma) & (modes.sigma != 0)
+    return modes.poles[usable], modes.sigma[usable]
 
 
 def common_phase(sigma: Complex, target: Complex) -> complex:

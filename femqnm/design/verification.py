@@ -10,7 +10,7 @@ from femqnm.cells.stack import Stack
 from femqnm.design.goal import Goal
 from femqnm.design.mask import Margin
 from femqnm.design.probe import Probe
-from femqnm.design.tracking import SPARE_MODES, assign
+from femqnm.design.tracking import SPARE_MODES, assign, reach_of, usable_modes
 from femqnm.qnmt.expansion import Complex, Real
 from femqnm.qnmt.prototypes import reflection_ratio
 from femqnm.solve.results import Modes, Spectrum
@@ -61,10 +61,10 @@ def verify(goal: Goal, stack: Stack, probe: Probe, also: Real) -> Verification:
 
     analysis = probe.analyse(stack)
     (low, high), order = goal.span, goal.target.poles.size
-    modes = probe.modes(analysis, order + SPARE_MODES)
-    reach = max(high - goal.center, goal.center - low)
-    if (np.abs(modes.poles - goal.center) < reach).sum() == order + SPARE_MODES:
-        modes = probe.modes(analysis, order + _MOST_SPARE_MODES)  # the span may hold more
+    reach = max(high - goal.center, goal.center - low, reach_of(goal.target.poles, goal.center))
+    modes = probe.modes(analysis, order + SPARE_MODES, reach)
+    if len(modes) == order + SPARE_MODES:
+        modes = probe.modes(analysis, order + _MOST_SPARE_MODES, reach)  # the span may hold more
     near_modes = (modes.poles.real[:, None] + modes.poles.imag[:, None] * _ACROSS_A_MODE).ravel()
     parts = [np.linspace(low, high, _POINTS), near_modes[(near_modes > low) & (near_modes < high)]]
     parts += [np.linspace(band.start_ghz, band.stop_ghz, _POINTS // 3) for band in goal.mask.bands]
@@ -88,8 +88,7 @@ def _distinct(frequencies: Real, exact: Real) -> Real:
 
 
 def _filter_modes(goal: Goal, modes: Modes) -> tuple[Complex, Complex]:
-    usable = (modes.poles.imag < 0) & np.isfinite(modes.sigma) & (modes.sigma != 0)
-    poles, sigma = modes.poles[usable], modes.sigma[usable]
+    poles, sigma = usable_modes(modes)
     if poles.size < goal.target.poles.size:
         return poles[:0], sigma[:0]
     order = assign(poles, sigma, goal.target, None)
