@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -40,10 +41,36 @@ def write_step(stack: Stack, path: Path) -> None:
         if not names:
             raise InputError("The cell holds only air, so a STEP file of it would be empty.")
         gmsh.model.occ.synchronize()
-        for body, name in names.items():
-            gmsh.model.setEntityName(*body, name)
+        marks = np.array([_fingerprint(gmsh.model.occ, body) for body in names])
         with _silent_stdout():
             gmsh.write(str(path))
+    _name_bodies(path, list(names.values()), marks)
+
+
+def _fingerprint(occ: Any, body: tuple[int, int]) -> list[float]:
+    size = occ.getMass(*body) ** (1 / body[0])
+    return [body[0], size, *occ.getCenterOfMass(*body), *occ.getBoundingBox(*body)]
+
+
+def _name_bodies(path: Path, names: list[str], marks: NDArray[np.float64]) -> None:
+    """gmsh writes no names and promises no order, so the bodies are found by reading back."""
+    renamed = {}
+    with gmsh_model({"Geometry.OCCImportLabels": 1}) as gmsh, _silent_stdout():
+        gmsh.model.occ.importShapes(str(path), highestDimOnly=False)
+        gmsh.model.occ.synchronize()
+        for body in gmsh.model.getEntities(3) + gmsh.model.getEntities(2):
+            if not len(gmsh.model.getAdjacencies(*body)[0]):
+                index = abs(marks - _fingerprint(gmsh.model.occ, body)).sum(axis=1).argmin()
+                count = names[:index].count(names[index])
+                label = gmsh.model.getEntityName(*body).split("/")[-1]
+                renamed[label] = names[index] + (f"_{count + 1}" if count else "")
+    head, *products = re.split(r"(?=\bPRODUCT\()", path.read_text(encoding="ascii"))
+    for index, text in enumerate(products):
+        label = text.split("'")[1]
+        name = renamed.get(label, "cell")
+        text = text.replace(f"'{label}'", f"'{name}'")
+        products[index] = re.sub(r"(_BREP|_SURFACE_MODEL)\(''", rf"\1('{name}'", text)
+    path.write_text(head + "".join(products), encoding="ascii")
 
 
 def _name(material: Material) -> str:

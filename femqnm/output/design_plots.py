@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from femqnm.output.figures import (
     BLUE,
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from femqnm.design.mask import Margin, Mask
     from femqnm.design.result import DesignResult
 
+# Fixed margins draw twice as fast as fitted ones, and the report counts toward a design's time.
+_MARGINS = {"left": 0.08, "right": 0.98, "top": 0.9}
 _STAGES = {"walk": GREY, "poles": BLUE, "mask": GREEN, "verify": RED}
 
 
@@ -41,8 +43,9 @@ def plot_design(result: DesignResult, *, window: bool = True) -> Figure:
         axes.plot(frequency, decibels(result.target_transmission), "--", c=INK, lw=1, label=target)
         if result.model.size:
             model = decibels(result.model[:, 1, 0])
-            axes.plot(frequency, model, ":", color=GREEN, lw=1.6, label="QNMT model")
-    pair[0].plot(frequency, level[:, 0, 0], color=ORANGE, lw=1, label="S11", zorder=1.5)
+            dots = {"linestyle": (0, (0.01, 3)), "dash_capstyle": "round", "linewidth": 2.6}
+            axes.plot(frequency, model, color=ORANGE, label="QNMT model", **dots)
+    pair[0].plot(frequency, level[:, 0, 0], color=GREY, lw=0.9, label="S11", zorder=1.5)
     finish_response(pair, result.mask, _passband_loss(result.margins))
     return figure
 
@@ -68,7 +71,7 @@ def _passband_loss(margins: tuple[Margin, ...]) -> float:
 def response_axes(window: bool) -> tuple[Figure, tuple[Axes, Axes]]:
     """Axes for a whole response and for a close view of its passband."""
     figure = new_figure(10, 4, window, layout=False)
-    spacing = {"left": 0.07, "right": 0.98, "bottom": 0.12, "top": 0.9, "wspace": 0.22}
+    spacing = {**_MARGINS, "bottom": 0.12, "wspace": 0.22}
     whole, close = figure.subplots(1, 2, width_ratios=(1.7, 1), gridspec_kw=spacing)
     return figure, (whole, close)
 
@@ -99,10 +102,14 @@ def finish_response(pair: tuple[Axes, Axes], mask: Mask, passband_loss: float) -
     legend_above(whole, 5)
 
 
+def _half_width(window: bool) -> tuple[Figure, Axes]:
+    figure = new_figure(5, 3.4, window, layout=False)
+    return figure, figure.subplots(gridspec_kw={**_MARGINS, "left": 0.17, "bottom": 0.14})
+
+
 def plot_delay(result: DesignResult, *, window: bool = True) -> Figure:
     """The group delay of S21, wherever it carries over a hundredth of the power."""
-    figure = new_figure(5, 3.4, window)
-    axes = figure.subplots()
+    figure, axes = _half_width(window)
     for spectrum, style, name in (result.spectrum, "-", "lossless"), (result.lossy, "--", "lossy"):
         if spectrum is not None:
             delay = np.where(spectrum.db[:, 1, 0] > -20, spectrum.group_delay(), np.nan)
@@ -120,8 +127,7 @@ def plot_delay(result: DesignResult, *, window: bool = True) -> Figure:
 
 def plot_poles(result: DesignResult, *, window: bool = True) -> Figure:
     """The cell's poles and the target's."""
-    figure = new_figure(5, 3.4, window)
-    axes = figure.subplots()
+    figure, axes = _half_width(window)
     target, found = result.target.poles, result.poles if result.poles.size else result.modes.poles
     axes.plot(target.real, target.imag, "o", color=INK, mfc="none", ms=11, label="target")
     axes.plot(found.real, found.imag, "x", color=BLUE, ms=7, mew=2, label="solved")
@@ -132,22 +138,26 @@ def plot_poles(result: DesignResult, *, window: bool = True) -> Figure:
 
 def plot_convergence(result: DesignResult, *, window: bool = True) -> Figure:
     """The pole residual and the excess over the mask, step by step."""
-    figure = new_figure(10, 3.2, window)
-    poles, mask = figure.subplots(1, 2)
+    figure = new_figure(10, 3.2, window, layout=False)
+    poles, mask = figure.subplots(1, 2, gridspec_kw={**_MARGINS, "bottom": 0.15, "wspace": 0.22})
     for stage, color in _STAGES.items():
         axes = poles if stage in ("walk", "poles") else mask
-        steps = [step for step in result.history if step.stage == stage]
-        for number, start in enumerate(dict.fromkeys(step.start for step in steps)):
-            points = [(step.eigensolves, step.error) for step in steps if step.start == start]
+        steps = [(n, step) for n, step in enumerate(result.history, 1) if step.stage == stage]
+        for number, start in enumerate(dict.fromkeys(step.start for _, step in steps)):
+            points = [(n, step.error) for n, step in steps if step.start == start]
             style = "D" if stage == "verify" else "o-"
             axes.plot(*np.transpose(points), style, c=color, ms=4, label=None if number else stage)
     if poles.dataLim.y1 > 0:
         poles.set_yscale("log")
+        poles.yaxis.set_major_formatter("{x:g}")
+        poles.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        poles.minorticks_off()
     mask.axhline(0, color=GREY, lw=0.8)
     if mask.dataLim.y1 > 3:
         mask.set_yscale("symlog", linthresh=1)
+        mask.yaxis.set_major_formatter("{x:g}")
     for axes, label in (poles, "pole residual (linewidths)"), (mask, "relative excess over mask"):
-        finish(axes, "eigensolves", label)
+        finish(axes, "step", label)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         if axes.get_legend_handles_labels()[0]:
             legend_above(axes)

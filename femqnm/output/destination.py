@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from femqnm.errors import InputError
@@ -14,6 +11,9 @@ from femqnm.errors import InputError
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 MODES_SUFFIXES = (".csv", ".json", *PICTURE_SUFFIXES)
 SPECTRUM_SUFFIXES = (".sNp", ".ts", *MODES_SUFFIXES)
+FIELD_SUFFIXES = (".vtu", *PICTURE_SUFFIXES)
+MESH_SUFFIXES = (".msh", ".vtu")
+STEP_SUFFIXES = (".step", ".stp")
 
 
 def suffix_of(path: Path) -> str:
@@ -36,17 +36,3 @@ def check_destination(path: str | Path, suffixes: tuple[str, ...]) -> Path:
     ):
         raise InputError(f"The output {str(path)!r} is not writable. Choose another place.")
     return path
-
-
-@contextmanager
-def replacing(path: Path, suffix: str | None = None) -> Iterator[Path]:
-    """A temporary file beside `path` that takes its place once it is complete."""
-    target = path.resolve()
-    draft = target.with_name(f".femqnm-{secrets.token_hex(4)}{suffix or path.suffix.lower()}")
-    try:
-        yield draft
-        os.replace(draft, target)
-    except OSError as error:
-        raise InputError(f"Cannot write {str(path)!r}: {error.strerror or error}.") from error
-    finally:
-        draft.unlink(missing_ok=True)

@@ -8,11 +8,15 @@ from femqnm.cells.stack import Structure
 from femqnm.output.figures import image_html
 from femqnm.output.labels import complex_text, incidence_name, port_name
 from femqnm.output.markup import element, table, warning_list
-from femqnm.output.plots import plot_cell, plot_design, plot_spectrum
+from femqnm.output.plots import plot_angles, plot_cell, plot_design, plot_spectrum
+from femqnm.output.tolerances import plot_tolerance
 from femqnm.solve.results import Modes, Spectrum
 
 if TYPE_CHECKING:
     from femqnm.design.result import DesignResult
+    from femqnm.design.tolerance_result import ToleranceResult
+    from femqnm.solve.angles import AngleSweep
+    from femqnm.solve.fields import Field
 
 
 def cell_html(cell: Structure) -> str:
@@ -40,6 +44,25 @@ def modes_html(modes: Modes) -> str:
 def spectrum_html(spectrum: Spectrum) -> str:
     """The plot, and how it was solved."""
     return image_html(plot_spectrum(spectrum, window=False), "|S| in dB") + _footer(spectrum)
+
+
+def angles_html(sweep: AngleSweep) -> str:
+    """The plot, and every warning."""
+    plot = image_html(plot_angles(sweep, window=False), "|S| at each angle")
+    return plot + warning_list(text for spectrum in sweep for text in spectrum.warnings)
+
+
+def tolerance_html(result: ToleranceResult) -> str:
+    """The tables and the plot."""
+    plot = image_html(plot_tolerance(result, window=False), "The spread of |S21|")
+    return element("pre", result) + plot + warning_list(result.warnings)
+
+
+def field_html(field: Field) -> str:
+    """What the field is, and its plot."""
+    from femqnm.output.field_plots import plot_fields
+
+    return element("p", field) + image_html(plot_fields([field], window=False), "|E|")
 
 
 def design_html(result: DesignResult) -> str:

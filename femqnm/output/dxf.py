@@ -12,16 +12,18 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 from femqnm.cells.shapes import AIR, METAL
-from femqnm.cells.stack import Stack, Structure
+from femqnm.cells.stack import Stack
+from femqnm.cells.text import replacing
 from femqnm.errors import InputError
 from femqnm.mesh import artwork
-from femqnm.output.destination import check_destination, replacing
+from femqnm.output.destination import check_destination
+from femqnm.solve.api import CellLike, as_stack
 
 MAX_CORNERS = 1_000_000
 
 
 def export_dxf(
-    cell: Structure, path: str | Path, *, panel: tuple[int, int] = (1, 1), sheet: int | None = None
+    cell: CellLike, path: str | Path, *, panel: tuple[int, int] = (1, 1), sheet: int | None = None
 ) -> Path:
     """Write the copper of `panel` = (columns, rows) cells in mm, as seen with x right and y up.
 
@@ -31,7 +33,7 @@ def export_dxf(
     from ezdxf.filemanagement import new
 
     path = check_destination(path, (".dxf",))
-    stack = cell.stack()
+    stack = as_stack(cell)
     layers = _layers(stack, sheet)
     counts = _checked_panel(panel, layers)
     document = new("R2010", units=4)  # 4 is millimetres

@@ -43,7 +43,8 @@ def finish(axes: Axes, x_label: str, y_label: str) -> None:
 
 def legend_above(axes: Axes, columns: int = 4) -> None:
     """A legend that covers no data."""
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize=9)
+    style = {"frameon": False, "fontsize": 9, "columnspacing": 1.2, "borderaxespad": 0.2}
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, **style)
 
 
 def complex_plane(axes: Axes) -> None:

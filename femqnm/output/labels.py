@@ -43,3 +43,10 @@ def complex_text(value: complex, decimals: int = 4) -> str:
     real, imag = (round(part, decimals) + 0.0 for part in (value.real, value.imag))
     sign = "-" if imag < 0 else "+"
     return f"{real:.{decimals}f} {sign} {abs(imag):.{decimals}f}i".replace("-", "−")
+
+
+def aligned_text(rows: list[list[str]]) -> str:
+    """Rows as columns: names on the left, then numbers aligned to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = ([row[0].ljust(first), *map(str.rjust, row[1:], widths)] for row in rows)
+    return "\n".join("  ".join(line) for line in lines)

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import itertools
+from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from femqnm.cells.stack import Port
 from femqnm.output.design_plots import plot_design
 from femqnm.output.drawing import plot_cell
 from femqnm.output.figures import BLUE, COLORS, complex_plane, finish, legend_above, new_figure
 from femqnm.output.labels import complex_text, entry_name, port_name
 from femqnm.solve.results import Modes, Spectrum
 
-__all__ = ["plot_cell", "plot_design", "plot_modes", "plot_spectrum"]
+if TYPE_CHECKING:
+    from femqnm.solve.angles import AngleSweep
+
+__all__ = ["plot_angles", "plot_cell", "plot_design", "plot_modes", "plot_spectrum"]
 
 FLOOR_DB = -80.0
 MAX_CURVES = 8
@@ -36,9 +43,7 @@ def plot_spectrum(spectrum: Spectrum, *, window: bool = True) -> Figure:
             marker="o" if len(order) < 12 else None,
             label=f"{entry_name(out, into, len(ports))}: {route}",
         )
-    lowest = max(axes.get_ylim()[0], FLOOR_DB)
-    axes.set_ylim(min(lowest, -1.0), max(0.1, -0.03 * lowest))
-    axes.margins(x=0)
+    _frame_levels(axes)
     finish(axes, "frequency (GHz)", "|S| (dB)")
     if entries:
         legend_above(axes, 2)
@@ -54,6 +59,44 @@ def _entries(spectrum: Spectrum) -> list[tuple[int, int]]:
     pairs = [(out, into) for into in inputs for out in range(len(ports))]
     pairs = sorted((pair for pair in pairs if peak[pair] > FLOOR_DB), key=lambda pair: -peak[pair])
     return sorted(pairs[:MAX_CURVES], key=lambda pair: (pair[1], pair[0] == pair[1], pair[0]))
+
+
+def plot_angles(sweep: AngleSweep, *, window: bool = True) -> Figure:
+    """The transmitted and the reflected zero order, with a curve for each angle."""
+    figure = new_figure(10, 4, window)
+    pair = figure.subplots(1, 2, sharey=True)
+    colors = colormaps["viridis"](np.linspace(0, 0.85, len(sweep)))
+    labelled = np.linspace(0, len(sweep) - 1, MAX_CURVES).round()
+    for index, (spectrum, color) in enumerate(zip(sweep, colors, strict=True)):
+        into, out = _main_ports(spectrum)
+        label = f"{sweep.theta[index]:g}°" if index in labelled else None
+        for axes, port in zip(pair, (out, into), strict=True):
+            level = np.where(spectrum.impedance[:, port] > 0, spectrum.db[:, port, into], np.nan)
+            axes.plot(spectrum.frequency_ghz, level, color=color, label=label)
+            route = f"{port_name(spectrum.ports[into])} → {port_name(spectrum.ports[port])}"
+            axes.set_title(route, fontsize=10)
+    for axes, label in zip(pair, ("|S| (dB)", ""), strict=True):
+        _frame_levels(axes)
+        finish(axes, "frequency (GHz)", label)
+    handles = pair[0].get_legend_handles_labels()[0]
+    figure.legend(handles=handles, title="θ", loc="outside right upper", frameon=False)
+    return figure
+
+
+def _main_ports(spectrum: Spectrum) -> tuple[int, int]:
+    """The lit port, and its like at the back or else the next one."""
+    ports, polarization = spectrum.ports, spectrum.stack.incidence.polarization
+    if len(ports) == 2:
+        return 0, 1
+    front, back = (Port(side, (0, 0), polarization) for side in ("front", "back"))
+    into = ports.index(front) if front in ports else 0
+    return into, ports.index(back) if back in ports else (into + 1) % len(ports)
+
+
+def _frame_levels(axes: Axes) -> None:
+    lowest = max(axes.get_ylim()[0], FLOOR_DB)
+    axes.set_ylim(min(lowest, -1.0), max(0.1, -0.03 * lowest))
+    axes.margins(x=0)
 
 
 def plot_modes(modes: Modes, *, window: bool = True) -> Figure:

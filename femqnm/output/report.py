@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import cmath
 import platform
 import sys
 from collections.abc import Callable
 from importlib import metadata, resources
 from pathlib import Path
 
+import numpy as np
 import tomli_w
 
 import femqnm
@@ -114,6 +116,7 @@ def _poles(result: DesignResult) -> str:
     )
     if not result.poles.size:
         return plots + _note("Fewer modes were found than the target has.")
+    turn = cmath.rect(1, cmath.phase(np.vdot(result.target.sigma, result.sigma)))
     header = ["pole (GHz)", "target (GHz)", "distance / Γ", "Q", "σ", "target σ"]
     rows = [
         [
@@ -122,13 +125,13 @@ def _poles(result: DesignResult) -> str:
             f"{abs((pole - target) / target.imag):.3f}",
             f"{-pole.real / (2 * pole.imag):.1f}",
             complex_text(sigma, 3),
-            complex_text(target_sigma, 3),
+            complex_text(turn * target_sigma, 3),
         ]
         for pole, target, sigma, target_sigma in zip(
             result.poles, result.target.poles, result.sigma, result.target.sigma, strict=True
         )
     ]
-    text = "A phase common to all σ only moves a reference plane."
+    text = "The target σ share the phase that fits best, since it only moves a reference plane."
     if result.matched_pole_error is not None:
         text += (
             f" The poles were first matched to {result.matched_pole_error:.2g} Γ; meeting the "
@@ -154,7 +157,10 @@ def _fields(result: DesignResult) -> str:
     if not poles.size:
         return _note("No mode was found.")
     fields = fields_at_poles(result.spectrum.stack, poles, accuracy="draft")
-    text = "|E| of each mode, solved at draft accuracy, on one scale for all planes of that mode."
+    text = (
+        "|E| of each mode at draft accuracy, on one scale per row. On a sheet it is "
+        "the tangential field, and metal is grey."
+    )
     return image_html(plot_fields(fields, window=False), "|E| of each mode") + _note(text)
 
 

@@ -4,27 +4,28 @@ from __future__ import annotations
 
 import csv
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from femqnm.cells.text import replacing, write_text
 from femqnm.output.destination import (
     MODES_SUFFIXES,
-    PICTURE_SUFFIXES,
     SPECTRUM_SUFFIXES,
     check_destination,
-    replacing,
     suffix_of,
 )
-from femqnm.output.labels import entry_name
+from femqnm.output.labels import entry_name, port_name
 from femqnm.solve.results import Modes, Spectrum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["MODES_SUFFIXES", "SPECTRUM_SUFFIXES", "check_destination"]
+    from femqnm.design.tolerance_result import ToleranceResult
+    from femqnm.solve.angles import AngleSweep
 
 Table = tuple[list[str], Iterable[Sequence[Any]]]
 
@@ -32,34 +33,38 @@ Table = tuple[list[str], Iterable[Sequence[Any]]]
 def save_spectrum(spectrum: Spectrum, path: str | Path) -> Path:
     """See `Spectrum.save`."""
     path = check_destination(path, SPECTRUM_SUFFIXES)
-    suffix = suffix_of(path)
-    if suffix in PICTURE_SUFFIXES:
-        from femqnm.output.plots import plot_spectrum
+    if suffix_of(path) in MODES_SUFFIXES:
+        return _save(spectrum, path, _spectrum_table, "plots.plot_spectrum")
+    from femqnm.output.touchstone import write_touchstone
 
-        write_picture(plot_spectrum(spectrum, window=False), path)
-    elif suffix == ".json":
-        write_json(spectrum.to_json(), path)
-    elif suffix == ".csv":
-        write_csv(spectrum_table(spectrum), path)
-    else:
-        from femqnm.output.touchstone import write_touchstone
-
-        write_touchstone(spectrum, path)
+    write_touchstone(spectrum, path)
     return path
 
 
 def save_modes(modes: Modes, path: str | Path) -> Path:
     """See `Modes.save`."""
-    path = check_destination(path, MODES_SUFFIXES)
-    suffix = suffix_of(path)
-    if suffix in PICTURE_SUFFIXES:
-        from femqnm.output.plots import plot_modes
+    return _save(modes, path, _modes_table, "plots.plot_modes")
 
-        write_picture(plot_modes(modes, window=False), path)
-    elif suffix == ".json":
-        write_json(modes.to_json(), path)
+
+def save_angles(sweep: AngleSweep, path: str | Path) -> Path:
+    """See `AngleSweep.save`."""
+    return _save(sweep, path, _angles_table, "plots.plot_angles")
+
+
+def save_tolerance(result: ToleranceResult, path: str | Path) -> Path:
+    """See `ToleranceResult.save`."""
+    return _save(result, path, _samples_table, "tolerances.plot_tolerance")
+
+
+def _save(result: Any, path: str | Path, table: Callable[[Any], Table], plot: str) -> Path:
+    """`plot` is a name, so that only pictures wait for matplotlib to load."""
+    path = check_destination(path, MODES_SUFFIXES)
+    if suffix_of(path) == ".json":
+        write_text(path, json.dumps(result.to_json(), allow_nan=False) + "\n")
+    elif suffix_of(path) == ".csv":
+        _write_csv(table(result), path)
     else:
-        write_csv(_modes_table(modes), path)
+        write_picture(resolve_name(f"femqnm.output.{plot}")(result, window=False), path)
     return path
 
 
@@ -69,13 +74,7 @@ def write_picture(figure: Figure, path: Path) -> None:
         figure.savefig(draft, dpi=150)
 
 
-def write_json(table: dict[str, Any], path: Path) -> None:
-    """Strict JSON."""
-    with replacing(path) as draft:
-        draft.write_text(json.dumps(table, allow_nan=False) + "\n", encoding="utf-8")
-
-
-def write_csv(table: Table, path: Path) -> None:
+def _write_csv(table: Table, path: Path) -> None:
     """One header row, then numbers at full precision."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
@@ -83,7 +82,7 @@ def write_csv(table: Table, path: Path) -> None:
         writer.writerows(table[1])
 
 
-def spectrum_table(spectrum: Spectrum) -> Table:
+def _spectrum_table(spectrum: Spectrum) -> Table:
     """A row per frequency, with the entries in the order S11, S21, S12, S22."""
     columns: dict[str, Any] = {"frequency_ghz": spectrum.frequency_ghz}
     ports, level = len(spectrum.ports), spectrum.db
@@ -110,6 +109,25 @@ def _modes_table(modes: Modes) -> Table:
         for mode in modes
     ]
     return [*header, "residual", "error_ghz"], rows
+
+
+def _angles_table(sweep: AngleSweep) -> Table:
+    """A row per entry of S, with its ports by name, since they differ from angle to angle."""
+    header = ["theta", "frequency_ghz", "out", "in", "s_re", "s_im", "s_db"]
+    rows = []
+    for theta, spectrum in zip(sweep.theta, sweep.spectra, strict=True):
+        names, level = [port_name(port) for port in spectrum.ports], spectrum.db.tolist()
+        for (row, out, into), s in np.ndenumerate(spectrum.s):
+            place = [theta, float(spectrum.frequency_ghz[row]), names[out], names[into]]
+            rows.append([*place, *_parts([s]), level[row][out][into]])
+    return header, rows
+
+
+def _samples_table(result: ToleranceResult) -> Table:
+    header = [entry.name.replace(" ", "_") for entry in result.sensitivities]
+    header += [f"margin{n}_{band.kind}_db" for n, band in enumerate(result.mask.bands, 1)]
+    changes = result.deviations * [entry.tolerance for entry in result.sensitivities]
+    return header, np.hstack([changes, result.margin_db]).tolist()
 
 
 def _parts(values: list[complex]) -> list[float]:

@@ -4,32 +4,35 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from femqnm.cells.stack import Structure
-from femqnm.output.destination import check_destination, replacing, suffix_of
+from femqnm.cells.quantities import frequency
+from femqnm.cells.text import replacing
+from femqnm.constants import WAVENUMBER_PER_GHZ
+from femqnm.mesh.accuracy import resolve_accuracy
+from femqnm.output.destination import MESH_SUFFIXES, STEP_SUFFIXES, check_destination, suffix_of
+from femqnm.solve.api import CellLike, as_stack
+from femqnm.solve.discretisation import Discretisation
 
-STEP_SUFFIXES = (".step", ".stp")
-MESH_SUFFIXES = (".msh", ".vtu")
 
-
-def export_step(cell: Structure, path: str | Path) -> Path:
+def export_step(cell: CellLike, path: str | Path) -> Path:
     """Write one cell in mm, as a named body for each piece of metal or dielectric."""
     from femqnm.mesh.step import write_step
 
     path = check_destination(path, STEP_SUFFIXES)
     with replacing(path) as draft:
-        write_step(cell.stack(), draft)
+        write_step(as_stack(cell), draft)
     return path
 
 
 def export_mesh(
-    cell: Structure, path: str | Path, near: float | str, *, accuracy: str = "normal"
+    cell: CellLike, path: str | Path, near: float | str, *, accuracy: str = "normal"
 ) -> Path:
     """Write a mesh of the whole cell, graded for `near` GHz, as .msh or .vtu."""
     from femqnm.mesh.volume import volume_mesh
     from femqnm.mesh.writers import write_msh, write_vtu
 
     path = check_destination(path, MESH_SUFFIXES)
-    mesh = volume_mesh(cell, near, accuracy)
+    stack, k = as_stack(cell), frequency(near, "near") * WAVENUMBER_PER_GHZ
+    mesh = volume_mesh(Discretisation(stack, k, resolve_accuracy(accuracy)).layout)
     with replacing(path) as draft:
         (write_msh if suffix_of(path) == ".msh" else write_vtu)(mesh, draft)
     return path

@@ -9,9 +9,9 @@ import numpy as np
 import skrf
 from numpy.typing import NDArray
 
+from femqnm.cells.text import replacing
 from femqnm.constants import VACUUM_IMPEDANCE
 from femqnm.errors import InputError
-from femqnm.output.destination import replacing
 from femqnm.output.labels import incidence_name, port_name
 from femqnm.solve.results import Spectrum
 
