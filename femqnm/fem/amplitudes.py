@@ -1,13 +1,12 @@
 """Linear maps from a face's unknowns to the amplitudes of TM and TE waves.
 
-Amplitudes have shape (2, waves, vectors), with TM first.
+Amplitudes have shape (vectors, 2, waves), with TM first.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -46,10 +45,10 @@ class DenseAmplitudes(Amplitudes):
         self._flat = matrix.reshape(2 * matrix.shape[1], self.size)
 
     def forward(self, unknowns: Array) -> Array:
-        return times(self._flat, unknowns).reshape(*self.matrix.shape[:2], unknowns.shape[1])
+        return times(self._flat, unknowns).T.reshape(unknowns.shape[1], *self.matrix.shape[:2])
 
     def backward(self, amplitudes: Array) -> Array:
-        flat = amplitudes.reshape(len(self._flat), -1)
+        flat = amplitudes.reshape(len(amplitudes), len(self._flat)).T
         if np.iscomplexobj(self._flat):
             return np.asarray((self._flat.T @ flat.conj()).conj())
         return times(self._flat.T, flat)
@@ -58,7 +57,9 @@ class DenseAmplitudes(Amplitudes):
         return np.asarray(self.matrix[polarization, wave])
 
     def gram(self, weights: Array, other: Amplitudes) -> Array:
-        return np.asarray(adjoint(other.backward(weights.conj()[..., None] * self.matrix)))
+        if isinstance(other, DenseAmplitudes):
+            return times(adjoint(self._flat), weights.reshape(-1, 1) * other._flat)
+        return np.asarray(adjoint(other.backward(weights.conj() * self.matrix.transpose(2, 0, 1))))
 
 
 @dataclass(frozen=True)
@@ -93,45 +94,43 @@ class TensorAmplitudes(Amplitudes):
             tables = x[2 - component][:, across], y[1 + component][:, along]
             self._blocks.append(_Block(component, unknowns, *tables))
             self.size = unknowns.stop
-
-    @cached_property
-    def _turn(self) -> tuple[Array, Array]:
-        return self._cos[:, None], self._sin[:, None]
+        self._components = [
+            (component, blocks, np.hstack([block.x for block in blocks]).astype(self._dtype))
+            for component in (0, 1)
+            if (blocks := [block for block in self._blocks if block.component == component])
+        ]
+        # (x or y, TM or TE, wave)
+        self._turn = np.array([[self._cos, -self._sin], [self._sin, self._cos]])
 
     def forward(self, unknowns: Array) -> Array:
-        if np.iscomplexobj(unknowns) and self._dtype == float:
-            return self.forward(np.ascontiguousarray(unknowns).view(float)).view(complex)
-        count = unknowns.shape[1]
-        field = np.zeros(
-            (2, self._shape[0], self._shape[1] * count), np.result_type(self._dtype, unknowns)
-        )
-        for block in self._blocks:
-            half = block.y @ unknowns[block.unknowns].reshape(-1, block.y.shape[1], count)
-            field[block.component] += block.x @ half.reshape(len(half), -1)
-        (cos, sin), field = self._turn, field.reshape(2, -1, count)
-        turned = cos * field
-        turned[0] += sin * field[1]
-        turned[1] -= sin * field[0]
+        count, dtype = unknowns.shape[1], np.result_type(self._dtype, unknowns)
+        field = np.zeros((2, count, *self._shape), dtype)
+        for component, blocks, x in self._components:
+            halves = [unknowns[b.unknowns].T.reshape(-1, b.y.shape[1]) @ b.y.T for b in blocks]
+            half = np.concatenate([h.reshape(count, -1, self._shape[1]) for h in halves], axis=1)
+            np.matmul(x, half.view(x.dtype), out=field[component].view(x.dtype))
+        along_x, along_y = field.reshape(2, count, -1)
+        turned = self._turn[0] * along_x[:, None]
+        turned += self._turn[1] * along_y[:, None]
         return np.asarray(turned)
 
     def backward(self, amplitudes: Array) -> Array:
-        if np.iscomplexobj(amplitudes) and self._dtype == float:
-            return self.backward(np.ascontiguousarray(amplitudes).view(float)).view(complex)
-        (cos, sin), count = self._turn, amplitudes.shape[2]
-        field = cos * amplitudes
-        field[0] -= sin * amplitudes[1]
-        field[1] += sin * amplitudes[0]
-        field = field.reshape(2, self._shape[0], -1)
-        result = np.empty((self.size, count), np.result_type(self._dtype, field))
-        for block in self._blocks:
-            half = (adjoint(block.x) @ field[block.component]).reshape(-1, self._shape[1], count)
-            result[block.unknowns] = (adjoint(block.y) @ half).reshape(-1, count)
+        count, dtype = len(amplitudes), np.result_type(self._dtype, amplitudes)
+        result = np.empty((self.size, count), dtype)
+        for component, blocks, x in self._components:
+            field = self._turn[component, 0] * amplitudes[:, 0]
+            field += self._turn[component, 1] * amplitudes[:, 1]
+            field = field.astype(dtype, copy=False).reshape(count, *self._shape)
+            half, start = (adjoint(x) @ field.view(x.dtype)).view(dtype), 0
+            for block in blocks:
+                part = half[:, start : start + block.x.shape[1]].reshape(-1, self._shape[1])
+                result[block.unknowns] = (part @ block.y.conj()).reshape(count, -1).T
+                start += block.x.shape[1]
         return result
 
     def rows(self, polarization: Array, wave: Array) -> Array:
         m, n = np.divmod(wave, self._shape[1])
-        cos, sin = self._cos[wave], self._sin[wave]
-        share = np.where(polarization == 0, [cos, sin], [-sin, cos])
+        share = self._turn[:, polarization, wave]
         result = np.empty((len(wave), self.size), self._dtype)
         for block in self._blocks:
             outer = (share[block.component, :, None] * block.x[m])[..., None] * block.y[n, None]

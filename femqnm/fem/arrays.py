@@ -19,8 +19,11 @@ def adjoint(matrix: Array | Sparse) -> Any:
 def times(matrix: Array | Sparse, vectors: Array) -> Array:
     """matrix @ vectors, without promoting a real matrix to complex."""
     if np.iscomplexobj(vectors) and not np.iscomplexobj(matrix):
-        product = matrix @ np.ascontiguousarray(vectors).view(np.float64)
+        product = times(matrix, np.ascontiguousarray(vectors).view(np.float64))
         return np.ascontiguousarray(product).view(np.complex128)
+    if isinstance(matrix, np.ndarray) and matrix.size > 8000 and 1 < vectors.shape[1] <= 2:
+        # BLAS would repack the whole matrix for a product with several columns.
+        return np.stack([matrix @ column for column in vectors.T.copy()], axis=-1)
     return np.asarray(matrix @ vectors)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from femqnm.fem.amplitudes import Amplitudes
-from femqnm.fem.arrays import Array, adjoint
+from femqnm.fem.arrays import Array
 
 # One array (2, waves) for a single face; (y11, y12, y22) for a pair.
 Weights = Sequence[Array]
@@ -46,7 +46,7 @@ class Condensed:
         return [amplitudes.forward(vectors[unknowns]) for unknowns, amplitudes in self.faces]
 
     def add_product(self, weights: Weights, amplitudes: list[Array], result: Array) -> None:
-        """Add the term's product to `result`. Weights have a last axis over the vectors."""
+        """Add the term's product to `result`. Weights may have a first axis over the vectors."""
         currents = [weights[0] * amplitudes[0]]
         if len(self.faces) == 2:
             currents[0] += weights[1] * amplitudes[1]
@@ -56,13 +56,13 @@ class Condensed:
 
     def projected(self, admittances: Weights, amplitudes: list[Array]) -> Array:
         """V^H (the term) V, from the amplitudes of V."""
-        flat = [part.reshape(-1, part.shape[2]) for part in amplitudes]
-        weights = [weight.reshape(-1, 1) for weight in admittances]
+        flat = [part.reshape(len(part), -1) for part in amplitudes]
+        weights = [weight.ravel() for weight in admittances]
 
         def summed(left: int, right: int, weight: Array) -> Array:
             if np.iscomplexobj(weight) and not np.iscomplexobj(flat[0]):
                 return summed(left, right, weight.real) + 1j * summed(left, right, weight.imag)
-            return np.asarray(adjoint(flat[left]) @ (weight * flat[right]))
+            return np.asarray((np.ascontiguousarray(weight) * flat[left].conj()) @ flat[right].T)
 
         total = summed(0, 0, weights[0])
         if len(flat) == 2:

@@ -136,15 +136,13 @@ class Gap:
         return [face.rows(self.plan.polarization, self.plan.wave) for face in self.floquet]
 
     @cached_property
-    def matrices(self) -> tuple[Array, Array]:
-        """K and M of the lines, without PML."""
-        return self.chain.matrices(self.line_cutoffs, self.te)
-
-    @property
-    def lossy_vertices(self) -> list[int]:
-        """The line ends that lie on metal of finite conductivity."""
-        pairs = zip(self.ends, self.vertices, strict=True)
-        return [vertex for end, vertex in pairs if end is None and vertex >= 0]
+    def matrices(self) -> tuple[Array, Array, Array]:
+        """K and M of the lines without PML, and the R that marks their ends on lossy metal."""
+        surface = np.zeros((self.chain.size, self.chain.size))
+        for end, vertex in zip(self.ends, self.vertices, strict=True):
+            if end is None and vertex >= 0:
+                surface[vertex, vertex] = 1
+        return *self.chain.matrices(self.line_cutoffs, self.te), surface
 
     def gather(self, vectors: Array, inside: Array) -> Array:
         """The lines' values, shape (lines, unknowns, vectors), given their untied unknowns."""

@@ -120,8 +120,7 @@ class Model:
             slab.add_products(vectors, results)
         for gap in self.gaps:
             values = gap.gather(vectors, gap.inside(vectors))
-            on_metal = np.isin(np.arange(gap.chain.size), gap.lossy_vertices)
-            for result, matrix in zip(results, (*gap.matrices, np.diag(on_metal)), strict=True):
+            for result, matrix in zip(results, gap.matrices, strict=True):
                 if result is not None:
                     self._scatter(gap, matrix @ values, result)
         if results[2] is not None:

@@ -30,7 +30,7 @@ class Projection:
         if self.basis.shape[1]:
             products = [np.hstack(pair) for pair in zip(self._products, products, strict=True)]
             amplitudes = [
-                [np.concatenate(pair, axis=2) for pair in zip(old, new, strict=True)]
+                [np.concatenate(pair, axis=0) for pair in zip(old, new, strict=True)]
                 for old, new in zip(self._amplitudes, amplitudes, strict=True)
             ]
         self.basis, self._products, self._amplitudes = basis, products, amplitudes
@@ -69,6 +69,16 @@ class Projection:
             result += times(product, weight * states)
         for term, amplitudes in zip(model.condensed, self._amplitudes, strict=True):
             columns = zip(*(term.weights(value) for value in eigenvalues), strict=True)
-            weights = [np.stack(column, axis=-1) for column in columns]
-            term.add_product(weights, [times(part, states) for part in amplitudes], result)
+            weights = [np.stack(column) for column in columns]
+            term.add_product(weights, [_combined(part, states) for part in amplitudes], result)
         return result
+
+
+def _combined(amplitudes: Array, states: Array) -> Array:
+    """The amplitudes of V y from those of V."""
+    flat = amplitudes.reshape(len(amplitudes), -1)
+    if np.iscomplexobj(flat):
+        return np.asarray(states.T @ flat).reshape(-1, *amplitudes.shape[1:])
+    combined = np.empty((states.shape[1], flat.shape[1]), complex)
+    combined.real, combined.imag = states.real.T.copy() @ flat, states.imag.T.copy() @ flat
+    return combined.reshape(-1, *amplitudes.shape[1:])

@@ -105,12 +105,12 @@ class Solution:
         mass = (adjoint(section.field) @ section.field).astype(complex)
         stiffness = adjoint(section.gradient) @ mass @ section.gradient
         to_edges, to_nodes = (scipy.sparse.linalg.splu(m.tocsc()).solve for m in (mass, stiffness))
-        ends = [part[..., 0] for part in group.guides[0].amplitudes(self.vector[:, None])]
+        ends = [part[0] for part in group.guides[0].amplitudes(self.vector[:, None])]
         decay = np.sqrt(modes.cutoffs - complex(self.k) ** 2 * pattern.dielectrics[0])
         for depth in depths:
             value, slope = between_faces(decay, pattern.thickness, depth, *ends)
             slope = slope * modes.cutoffs / decay**2 * [[1], [0]]
-            currents = modes.backward(np.stack([value, slope], axis=-1))
+            currents = modes.backward(np.stack([value, slope]))
             nodes = np.zeros(face.plane.gradient.shape[1], complex)
             nodes[section.nodes] = to_nodes(adjoint(section.gradient) @ currents[:, 1])
             yield planes.field(face.plane, on_plane(face, to_edges(currents[:, 0])), nodes, metal)

@@ -11,6 +11,7 @@ import scipy.sparse.linalg
 from femqnm.fem.amplitudes import DenseAmplitudes
 from femqnm.fem.arrays import Array, Sparse, adjoint
 from femqnm.fem.plane import Plane
+from femqnm.threads import threads_for
 
 _Solve = Callable[[Array], Array]
 _LOWEST = 6
@@ -43,8 +44,9 @@ class Section:
         mass = (adjoint(self.field) @ self.field).tocsc()
         floor = 1e-5 / size**2
         solve = _mass_solver(mass)
-        tm_cutoffs, tm = self._tm_modes(mass, floor)
-        te_cutoffs, te = self._te_modes(solve, floor)
+        with threads_for(len(self.nodes) ** 3):
+            tm_cutoffs, tm = self._tm_modes(mass, floor)
+            te_cutoffs, te = self._te_modes(solve, floor)
         tem = _complement(mass, solve, tm, te)
         counts = len(tm), len(te) + len(tem)
         matrix = np.zeros((2, max(counts), mass.shape[0]), np.result_type(tm, te))

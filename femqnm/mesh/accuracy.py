@@ -65,19 +65,19 @@ LEVELS = {
     "draft": Accuracy(
         "draft",
         sheet=Grading(2, 0.025, 8, 4, 4, 2.0),
-        volume=Grading(2, 0.15, 8, 3, 3, 1.5),
+        volume=Grading(2, 0.04, 8, 3, 3, 2.0),
         slanted=Grading(2, 0.05, 8, 3, 3, circle_segments=16),
     ),
     "normal": Accuracy(
         "normal",
         sheet=Grading(2, 0.008, 8, 4, 4, 1.0),
-        volume=Grading(2, 0.03, 6, 4, 4, 1.0),
+        volume=Grading(3, 0.03, 12, 2, 2, 3.0),
         slanted=Grading(2, 0.01, 6, 5, 5),
     ),
     "fine": Accuracy(
         "fine",
         sheet=Grading(3, 0.004, 8, 3, 3, 1.0),
-        volume=Grading(3, 0.04, 8, 3, 3, 1.0),
+        volume=Grading(3, 0.01, 10, 2.5, 2.5, 2.0),
         slanted=Grading(3, 0.008, 8, 3.5, 3.5, circle_segments=36),
     ),
 }

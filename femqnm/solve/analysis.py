@@ -22,7 +22,7 @@ from femqnm.solve.ports import at_fixed_angle, pinned, ports_of
 from femqnm.solve.results import Derivatives, Modes, Spectrum
 from femqnm.solve.search import Search
 from femqnm.solve.sweeper import Sweeper
-from femqnm.solve.threads import tuned_threads
+from femqnm.threads import tuned_threads
 
 _REACH = 0.3  # of `near`: the default for modes
 _HIGHEST = 1.55  # of `near`; S above it takes a mesh of its own

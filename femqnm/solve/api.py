@@ -26,7 +26,7 @@ from femqnm.solve.ports import at_fixed_angle, open_ports, pinned, ports_of
 from femqnm.solve.results import Modes, Spectrum
 from femqnm.solve.search import search_modes
 from femqnm.solve.sweeper import Sweeper
-from femqnm.solve.threads import tuned_threads
+from femqnm.threads import tuned_threads
 
 CellLike = Structure | str | os.PathLike[str]
 Frequency = float | str

@@ -31,7 +31,7 @@ from femqnm.solve.polish import Root
 from femqnm.solve.ports import channel_shares, pinned, port_impedances, ports_of
 from femqnm.solve.search import Search, search_modes
 from femqnm.solve.subspace import enlarged
-from femqnm.solve.threads import tuned_threads
+from femqnm.threads import tuned_threads
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

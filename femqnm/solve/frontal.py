@@ -6,6 +6,7 @@ store the dense blocks entry by entry, and the complex builds of PETSc have no r
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +15,11 @@ from scipy.linalg import get_lapack_funcs
 
 from femqnm.errors import SolverError
 from femqnm.fem.arrays import Array, Sparse, times
+from femqnm.threads import threads_for
 
 Block = tuple[slice, slice, Array]
+_RUN_COST = 150  # entries that can be gathered in the time of one slice operation
+_PANEL = 160
 
 
 @dataclass(frozen=True)
@@ -39,20 +43,39 @@ def _runs(places: Array) -> list[tuple[slice, slice]]:
     ]
 
 
-def _add(front: Array, rows: Array, columns: Array, values: Array) -> None:
-    row_runs = _runs(rows)
-    column_runs = row_runs if columns is rows else _runs(columns)
-    if 300 * len(row_runs) * len(column_runs) < values.size:
+def _add(front: Array, rows: Array, columns: Array, values: Array, upper: bool) -> None:
+    """front[rows, columns] += values; with `upper`, what lies below the diagonal may be left."""
+    if not values.size:
+        return
+    row_runs, column_runs = _runs(rows), _runs(columns)
+    if _RUN_COST * len(row_runs) * len(column_runs) < values.size:
         for source, target in row_runs:
             for across, onto in column_runs:
-                front[target, onto] += values[source, across]
+                if not upper or onto.stop > target.start:
+                    front[target, onto] += values[source, across]
     else:
         for across, onto in column_runs:
-            front[rows, onto] += values[:, across]
+            count = np.searchsorted(rows, onto.stop) if upper else len(rows)
+            front[rows[:count], onto] += values[:count, across]
+
+
+def _schur(left: Array, right: Array, upper: bool) -> Array:
+    """left @ right; with `upper`, only as much of it as covers the upper triangle."""
+    if not upper or len(left) < 2 * _PANEL:
+        return np.asarray(left @ right)
+    product = np.zeros((len(left), len(left)), right.dtype)
+    edges = np.linspace(0, len(left), min(len(left) // _PANEL, 8) + 1).astype(int).tolist()
+    for low, high in itertools.pairwise(edges):
+        np.matmul(left[low:high], right[:, low:], out=product[low:high, low:])
+    return product
 
 
 class Frontal:
-    """Factors of `sparse` + `blocks`, eliminating `sets` in turn and pivoting within each."""
+    """Factors of `sparse` + `blocks`, eliminating `sets` in turn and pivoting within each.
+
+    A block's rows and columns must each be in the order of elimination. Of a `symmetric`
+    matrix only the upper triangle is read.
+    """
 
     def __init__(
         self, sets: list[Array], sparse: Sparse | None, blocks: list[Block], symmetric: bool
@@ -72,13 +95,13 @@ class Frontal:
         if sparse is not None:
             by_row = sparse[self.order]
             by_row.indices = place[by_row.indices].astype(by_row.indices.dtype)
-            by_column = by_row if symmetric else by_row.T.tocsr()
+            by_column = None if symmetric else by_row.T.tocsr()
         self._fronts = [self._eliminate(index, by_row, by_column) for index in range(len(sets))]
 
     def _defer(self, rows: Array, columns: Array, values: Array) -> None:
         """Hand a block to the first set that it touches."""
-        if values.size:
-            first = np.searchsorted(self._starts, min(rows.min(), columns.min()), "right") - 1
+        if values.size and not (self._symmetric and rows[0] > columns[-1]):
+            first = np.searchsorted(self._starts, min(rows[0], columns[0]), "right") - 1
             self._pending[first].append((rows, columns, values))
 
     def _eliminate(self, index: int, by_row: Sparse | None, by_column: Sparse | None) -> _Front:
@@ -92,23 +115,40 @@ class Frontal:
         members, size = np.flatnonzero(reached), stop - start
         local = np.empty(len(reached), int)
         local[members] = np.arange(len(members))
-        front = np.zeros((len(members), len(members)), self.dtype)
-        for (rows, columns, values), target in zip(entries, (front, front.T), strict=False):
-            target[rows, local[columns]] = values
-        while pending:
-            rows, columns, values = pending.pop()
-            places = local[rows]
-            _add(front, places, places if columns is rows else local[columns], values)
-        *factors, singular = self._getrf(front[:size, :size])
+        rest, symmetric = members[size:], self._symmetric
+        top = np.zeros((size, len(members)), self.dtype)
+        lower = None if symmetric else np.zeros((len(rest), size), self.dtype)
+        if entries:
+            rows, columns, values = entries[0]
+            top[rows, local[columns]] = values
+        if entries and lower is not None:
+            columns, rows, values = entries[1]
+            lower[local[rows[rows >= stop]] - size, columns[rows >= stop]] = values[rows >= stop]
+        later = []
+        for rows, columns, values in pending:
+            i, j = np.searchsorted(rows, stop), np.searchsorted(columns, stop)
+            rows, columns = local[rows], local[columns]
+            _add(top, rows[:i], columns, values[:i], symmetric)
+            if lower is not None:
+                _add(lower, rows[i:] - size, columns[:j], values[i:, :j], False)
+            later.append((rows[i:] - size, columns[j:] - size, values[i:, j:]))
+        pivot = (
+            np.where(np.tri(size, dtype=bool), top[:, :size].T, top[:, :size])
+            if symmetric
+            else top[:, :size]
+        )
+        with threads_for(size**3):
+            *factors, singular = self._getrf(pivot)
         if singular:
             raise SolverError("the finite-element matrix is singular at this frequency")
-        rest, upper = members[size:], front[:size, size:]
+        upper = np.empty((size, 0), self.dtype)
         if len(rest):
-            upper = self._getrs(*factors, upper)[0]
-            update = front[size:, :size] @ upper
-            self._defer(rest, rest, np.subtract(front[size:, size:], update, out=update))
-        lower = None if self._symmetric else front[size:, :size].copy()
-        upper = upper if len(rest) else upper.copy()
+            with threads_for(size * len(rest) * len(members)):
+                upper = self._getrs(*factors, top[:, size:])[0]
+                update = _schur(-(top[:, size:].T if lower is None else lower), upper, symmetric)
+            for block in later:
+                _add(update, *block, symmetric)
+            self._defer(rest, rest, update)
         return _Front(slice(start, stop), rest, (factors[0], factors[1]), upper, lower)
 
     def solve(self, right: Array) -> Array:
@@ -117,9 +157,9 @@ class Frontal:
         for front in self._fronts:
             own = self._getrs(*front.factors, work[front.own])[0]
             if front.lower is None:
-                work[front.rest] -= front.upper.T @ work[front.own]
+                work[front.rest] -= times(front.upper.T, work[front.own])
             else:
-                work[front.rest] -= front.lower @ own
+                work[front.rest] -= times(front.lower, own)
             work[front.own] = own
         for front in reversed(self._fronts):
             work[front.own] -= times(front.upper, work[front.rest])

@@ -39,11 +39,9 @@ class _Lines:
         stiffness, self.pml_mass = chain.matrices(gap.line_cutoffs, gap.te)
         weights = model.coefficients(real_if_exact(k * k))
         self.pml_matrix = stiffness + weights[1] * self.pml_mass
-        own = gap.matrices[0] + weights[1] * gap.matrices[1]
-        matrix = self.pml_matrix.astype(np.result_type(self.pml_matrix, own, weights[2]))
+        own = sum(weight * part for weight, part in zip(weights, gap.matrices, strict=True))
+        matrix = self.pml_matrix.astype(np.result_type(self.pml_matrix, own))
         matrix[:, :inner, :inner] += own
-        for vertex in gap.lossy_vertices:
-            matrix[:, vertex, vertex] += weights[2]
         self.inverse = np.linalg.inv(matrix[:, self.tied :, self.tied :])
         self.response = self.inverse @ matrix[:, self.tied :, : self.tied]
         self.admittance = (
@@ -157,7 +155,7 @@ class Pencil:
 
     @cached_property
     def _negative_slopes(self) -> list[Weights]:
-        return [[-y[..., None] for y in term.slopes(self.shift)] for term in self.model.condensed]
+        return [[-y for y in term.slopes(self.shift)] for term in self.model.condensed]
 
     def mass(self, vectors: Array) -> Array:
         """M u."""
@@ -167,7 +165,7 @@ class Pencil:
 
     def stiffness(self, vectors: Array) -> Array:
         """K u."""
-        weights = [[y[..., None] for y in t.weights(self.shift)] for t in self.model.condensed]
+        weights = [term.weights(self.shift) for term in self.model.condensed]
         matrices = [lines.pml_matrix for lines in self._lines]
         shifted = self._product(self.model.coefficients(self.shift), weights, matrices, vectors)
         return np.asarray(shifted + self.shift * self.mass(vectors))

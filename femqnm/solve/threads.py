@@ -1,5 +1,0 @@
-from contextlib import nullcontext
-
-
-def tuned_threads():
-    return nullcontext()
