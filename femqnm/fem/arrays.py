@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 Array = NDArray[Any]  # real where the problem is, complex otherwise
@@ -30,3 +31,13 @@ def times(matrix: Array | Sparse, vectors: Array) -> Array:
 def real_if_exact(value: complex) -> complex:
     """A float when there is no imaginary part, so that real problems stay real."""
     return float(value.real) if value.imag == 0 else complex(value)
+
+
+def scattered_sum(parts: list[tuple[Array, Sparse]], size: int) -> Sparse:
+    """The sum of sparse matrices, each on its own unknowns."""
+    entries = []
+    for numbers, matrix in parts:
+        part, numbers = matrix.tocoo(), numbers.astype(np.int32)
+        entries.append((part.data, numbers[part.row], numbers[part.col]))
+    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    return scipy.sparse.csr_matrix((values, (rows, columns)), shape=(size, size))

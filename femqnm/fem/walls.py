@@ -65,7 +65,8 @@ class Walls:
         step = 2 * math.pi / self.span.period
         scale = np.full(len(orders), 1 / math.sqrt(self.span.length))
         if not self.standing:
-            return Waves(self, (self.turns + orders) * step, scale, 0 * scale)
+            alpha = (self.turns + orders) * step
+            return Waves(self, alpha, scale * np.exp(1j * alpha * self.span.origin), 0 * scale)
         alpha = (np.maximum(orders, -1 - orders) + self.zone_edge / 2) * step
         sine = np.full(len(orders), self.electric) if self.span.mirrored else orders < 0
         forward = scale * np.where(sine, -1j, 1) / np.where(alpha > 0, math.sqrt(2), 2)

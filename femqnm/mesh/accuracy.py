@@ -20,30 +20,30 @@ class Grading:
     per_wavelength: float  # elements per wavelength in the densest nearby material
     per_period: float
     soft_edge: float = 0.5  # as `edge`, where the field is only weakly singular
-    circle_segments: int = 24
 
     def first_element(self, feature: Floats, scale: float) -> Floats:
         """The element at a metal edge. The error grows with its size against both lengths."""
         return np.asarray(self.edge * np.minimum(np.sqrt(feature * scale), 12 * feature))
 
-    def refined(self) -> Grading:
-        """One order higher and closer to the edges."""
+    def refined(self, orders: int) -> Grading:
+        """Closer to the edges, and higher in order or else with more elements."""
+        if orders:
+            return replace(self, order=self.order + orders, edge=self.edge / 2)
         return replace(
-            self,
-            order=self.order + 1,
-            edge=self.edge / 2,
-            circle_segments=self.circle_segments * 3 // 2 // 4 * 4,
+            self, edge=self.edge / 3, ratio=0.7 * self.ratio, soft_edge=self.soft_edge / 2
         )
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Gradings for lone sheets, for runs of patterned layers and for slanted shapes."""
+    """Gradings for lone sheets, thicker runs with metal, slanted metal and runs without metal."""
 
     name: str
     sheet: Grading
     volume: Grading
     slanted: Grading
+    dielectric: Grading
+    circle_segments: int
     pml_elements: int = 6
     pml_order: int = 4
 
@@ -55,9 +55,11 @@ class Accuracy:
         return replace(
             self,
             name=f"{self.name}+",
-            sheet=self.sheet.refined(),
-            volume=replace(self.volume, edge=self.volume.edge / 4),
-            slanted=replace(self.slanted, edge=self.slanted.edge / 4),
+            sheet=self.sheet.refined(1),
+            volume=self.volume.refined(0),
+            slanted=self.slanted.refined(0),
+            dielectric=self.dielectric.refined(1),
+            circle_segments=self.circle_segments + 12,
         )
 
 
@@ -65,20 +67,26 @@ LEVELS = {
     "draft": Accuracy(
         "draft",
         sheet=Grading(2, 0.025, 8, 4, 4, 2.0),
-        volume=Grading(2, 0.04, 8, 3, 3, 2.0),
-        slanted=Grading(2, 0.05, 8, 3, 3, circle_segments=16),
+        volume=Grading(2, 0.04, 8, 3.5, 3, 2.0),
+        slanted=Grading(2, 0.05, 8, 3, 3),
+        dielectric=Grading(2, 1.0, 4, 6, 4, 1.0),
+        circle_segments=16,
     ),
     "normal": Accuracy(
         "normal",
         sheet=Grading(2, 0.008, 8, 4, 4, 1.0),
-        volume=Grading(3, 0.03, 12, 2, 2, 3.0),
+        volume=Grading(3, 0.03, 12, 2.8, 2, 3.0),
         slanted=Grading(2, 0.01, 6, 5, 5),
+        dielectric=Grading(3, 1.0, 6, 3.5, 3, 0.7),
+        circle_segments=24,
     ),
     "fine": Accuracy(
         "fine",
         sheet=Grading(3, 0.004, 8, 3, 3, 1.0),
-        volume=Grading(3, 0.01, 10, 2.5, 2.5, 2.0),
-        slanted=Grading(3, 0.008, 8, 3.5, 3.5, circle_segments=36),
+        volume=Grading(3, 0.01, 10, 3.5, 2.5, 2.0),
+        slanted=Grading(3, 0.008, 8, 3.5, 3.5),
+        dielectric=Grading(4, 1.0, 6, 3.5, 3, 0.4),
+        circle_segments=36,
     ),
 }
 

@@ -10,7 +10,7 @@ import numpy as np
 from femqnm.errors import SolverError
 from femqnm.mesh.arrangement import Arrangement, Box, cross, nearest_on, pieces
 from femqnm.mesh.pattern import Floats, Ints
-from femqnm.mesh.session import gmsh_model
+from femqnm.mesh.session import gmsh_model, plane_mesh
 
 SizeField = Callable[[Floats], Floats]
 Polygon = tuple[int, ...]
@@ -83,15 +83,8 @@ def _triangulate(points: Floats, edges: Ints, box: Box, size: SizeField) -> tupl
         gmsh.model.mesh.setSizeCallback(
             lambda dim, tag, x, y, z, default: size(box.low + scale * np.array([[x, y]]))[0] / scale
         )
-        try:
-            gmsh.model.mesh.generate(2)
-        except Exception as error:  # gmsh raises nothing more specific
-            raise SolverError(f"gmsh could not mesh the shapes: {error}") from error
-        tags, coordinates, _ = gmsh.model.mesh.getNodes()
-        corners = gmsh.model.mesh.getElementsByType(2)[1]
-    place = np.zeros(int(tags.max()) + 1, int)
-    place[tags] = np.arange(len(tags))
-    return box.low + scale * coordinates.reshape(-1, 3)[:, :2], place[corners].reshape(-1, 3)
+        mesh = plane_mesh(gmsh)
+    return box.low + scale * mesh.points, mesh.cells_dict["triangle"]
 
 
 def corner_sines(corners: Floats) -> Floats:

@@ -75,10 +75,10 @@ class Layout:
     def _patterns(self) -> list[Pattern]:
         patterns = []
         for layer in self.stack.layers:
-            pattern = Pattern(layer, self.stack.period, self.accuracy.slanted.circle_segments)
+            pattern = Pattern(layer, self.stack.period, self.accuracy.circle_segments)
             if not pattern.thickness and pattern.has_metal and self.stack.conductivity:
                 thick = replace(layer, thickness=_LOSSY_SHEET * self.size)
-                pattern = Pattern(thick, self.stack.period, self.accuracy.slanted.circle_segments)
+                pattern = Pattern(thick, self.stack.period, self.accuracy.circle_segments)
             if pattern.thickness or pattern.has_metal:
                 patterns.append(pattern)
         return patterns
@@ -132,6 +132,8 @@ class Layout:
 
     def grading(self, run: Run) -> Grading:
         """The settings that apply to a group."""
+        if not any(self.patterns[layer].has_metal for layer in run.layers):
+            return self.accuracy.dielectric
         if not self.aligned(run):
             return self.accuracy.slanted
         return self.accuracy.sheet if self.lone_sheet(run) else self.accuracy.volume
@@ -150,6 +152,10 @@ class Layout:
         return min(
             self.wavelength(run.layers) / grading.per_wavelength, period / grading.per_period
         )
+
+    def longest_slice(self, run: Run, layer: int) -> float:
+        """The same along z, where a wave gathers its phase error over the whole layer."""
+        return self.wavelength(range(layer, layer + 1)) / (1.4 * self.grading(run).per_wavelength)
 
     def distance(self, layer: int, depth: float) -> float:
         """How far a layer is from the plane z = depth."""

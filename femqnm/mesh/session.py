@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from femqnm.errors import SolverError
 
 _LOCK = threading.RLock()  # gmsh has one global state
@@ -51,3 +53,22 @@ def gmsh_model(options: Mapping[str, float] | None = None) -> Iterator[Any]:
                     gmsh.model.setCurrent(current)
                 for option, value in before.items():
                     gmsh.option.setNumber(option, value)
+
+
+def plane_mesh(gmsh: Any) -> Any:
+    """Mesh the current model's surfaces; the result is a meshio mesh in two dimensions."""
+    import meshio
+
+    try:
+        gmsh.model.mesh.generate(2)
+    except Exception as error:  # gmsh raises nothing more specific
+        raise SolverError(f"gmsh could not mesh the shapes: {error}") from error
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    place = np.zeros(int(tags.max()) + 1, int)
+    place[tags] = np.arange(len(tags))
+    kinds, elements, corners = gmsh.model.mesh.getElements(2)
+    cells = [
+        (meshio.gmsh.gmsh_to_meshio_type[kind], place[nodes].reshape(len(numbers), -1))
+        for kind, numbers, nodes in zip(kinds, elements, corners, strict=True)
+    ]
+    return meshio.Mesh(coordinates.reshape(-1, 3)[:, :2], cells)

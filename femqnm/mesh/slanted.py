@@ -28,7 +28,8 @@ _CORNER = 0.45  # the sine of the least turn that is refined as a corner
 _NEIGHBOUR = 2.5  # the element size at another layer's edge, over the distance to that layer
 
 
-def _twins(points: Floats, box: Box) -> Ints:
+def twins(points: Floats, box: Box) -> Ints:
+    """Per axis, the image of each point of the high periodic wall on the low one; else -1."""
     twin, wall, tree = np.full((2, len(points)), -1), box.walls_of(points), KDTree(points)
     for axis, span in enumerate(box.spans):
         high = np.flatnonzero((wall[axis] > 0) & (not span.mirrored))
@@ -64,9 +65,9 @@ class _Planned:
         self.jacobians = _jacobians(points, self.quads)
         if self.jacobians.min() < 0 or not np.isclose(self.jacobians.sum() / 4, box.size.prod()):
             raise SolverError("the refined mesh is tangled; shapes may lie too close together")
-        self.wall, self.twin = box.walls_of(points), _twins(points, box)
+        self.wall, self.twin = box.walls_of(points), twins(points, box)
         master = np.arange(len(coarse))
-        for twin in _twins(coarse, box):
+        for twin in twins(coarse, box):
             master = np.where(twin[master] >= 0, twin[master], master)
         self.morph = Morph(
             (coarse - box.low) / box.size,
@@ -121,7 +122,7 @@ class _Planned:
     def _ends(self, layer: int, targets: dict[int, float], box: Box) -> Floats:
         """The ends of a layer's elements along z, as fractions of its thickness."""
         layout, grading = self.layout, self.grading
-        largest = layout.wavelength(range(layer, layer + 1)) / grading.per_wavelength
+        largest = layout.longest_slice(self.run, layer)
         soft = min(largest, 0.3 * layout.largest_element(self.run, layout.size))
         first = []
         for beside in (layer - 1, layer + 1):

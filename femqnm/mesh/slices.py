@@ -45,7 +45,7 @@ class Slice:
     """One element along z, in layer `layer`. Its mesh holds the meshes of both its faces."""
 
     layer: int
-    thickness: float
+    thickness: complex  # complex in a PML
     mesh: PlaneMesh
     labels: Ints
 

@@ -210,7 +210,7 @@ class _GroupPlanner:
     ) -> None:
         layout, grading = self.layout, self.layout.grading(self.run)
         thickness = layout.patterns[layer].thickness
-        largest = layout.wavelength(range(layer, layer + 1)) / grading.per_wavelength
+        largest = layout.longest_slice(self.run, layer)
         first = [
             min(axis.own_sources(layers)[:, 1:].min(initial=largest) for axis in self.axes)
             for _, layers in (front, back)
@@ -228,6 +228,12 @@ class _GroupPlanner:
             share = ends[index] - ends[index - 1]
             self.slices.append((layer, share, grid, self._labels(grid, layer)))
             self._add_face(grids[index], layout.depths[layer] + ends[index] * thickness)
+
+
+def shared_lines(layout: Layout, run: Run) -> list[Floats]:
+    """The lines of one grid that serves all the run's layers."""
+    planners = [_AxisPlanner(layout, run, axis, (False, False)) for axis in (0, 1)]
+    return [axis.station(list(run.layers), 0.0) @ axis.corners for axis in planners]
 
 
 def tensor_mesh(layout: Layout, run: Run, magnetic: Magnetic) -> GroupMesh:

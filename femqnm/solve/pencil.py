@@ -10,9 +10,8 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
 
-from femqnm.fem.arrays import Array, Sparse, adjoint, real_if_exact
+from femqnm.fem.arrays import Array, Sparse, adjoint, real_if_exact, scattered_sum
 from femqnm.fem.condensed import Weights
 from femqnm.fem.gap import Gap
 from femqnm.fem.group import Numbering
@@ -184,13 +183,3 @@ class Pencil:
             if lines.open:
                 lines.add_product(matrix, vectors, result)
         return result
-
-
-def scattered_sum(parts: list[tuple[Array, Sparse]], size: int) -> Sparse:
-    """The sum of sparse matrices, each on its own unknowns."""
-    entries = []
-    for numbers, matrix in parts:
-        part, numbers = matrix.tocoo(), numbers.astype(np.int32)
-        entries.append((part.data, numbers[part.row], numbers[part.col]))
-    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    return scipy.sparse.csr_matrix((values, (rows, columns)), shape=(size, size))

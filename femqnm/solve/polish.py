@@ -17,7 +17,9 @@ from femqnm.solve.pencil import Pencil
 from femqnm.solve.subspace import enlarged
 
 TOLERANCE = 1e-7
-_STEPS = 30
+CLUSTER = 1e-3  # of k: modes this close are polished together
+_DISTINCT = 0.1
+_STEPS = 20
 _DRIFT = 0.03  # of k
 
 
@@ -38,27 +40,42 @@ def thresholds(model: Model) -> Array:
     return np.unique(np.sqrt(cutoffs / epsilon))
 
 
+def _choose(moves: Array, states: Array, k: complex, taken: list[Array]) -> int | None:
+    """The nearest solution; among nearly equal ones, that least like the states `taken`."""
+    if not taken:
+        return int(np.abs(moves).argmin())
+    span = np.linalg.qr(np.column_stack(taken))[0]
+    fresh = np.linalg.norm(states - span @ (span.conj().T @ states), axis=0) > _DISTINCT
+    fresh &= np.abs(moves) < np.abs(moves).min() + CLUSTER * abs(k)
+    return int(np.where(fresh, np.abs(moves), np.inf).argmin()) if fresh.any() else None
+
+
 def _newton(
-    projection: Projection, tangent: Array, root: Root, start: complex, leash: float
+    projection: Projection,
+    tangent: Array,
+    root: Root,
+    others: list[Root],
+    leash: tuple[complex, float],
 ) -> bool:
-    """Move the root within the basis. False if it leaves the circle where it may be physical."""
-    step, value, origin = 1e-7 * root.k, projection.smooth(root.k), root.k
-    slope = 2 * root.k * tangent
-    state = projection.basis.conj().T @ root.vector
+    """Move the root within the basis. False if it strays, or only repeats one of `others`."""
+    basis, origin = projection.basis, root.k
+    value, slope = projection.smooth(origin), 2 * origin * tangent
+    close = [other for other in others if abs(other.k - origin) < CLUSTER * abs(origin)]
+    taken = [times(adjoint(basis), other.vector[:, None])[:, 0] for other in close]
     for _ in range(6):
-        outgoing = projection.outgoing(root.k)
-        change = slope + (projection.outgoing(root.k + step) - outgoing) / step
-        try:
-            update = np.linalg.solve(value + (root.k - origin) * slope + outgoing, change @ state)
-        except np.linalg.LinAlgError:  # exactly on the root
-            break
-        move = np.vdot(update, state) / np.vdot(update, update)
-        root.k, state = root.k - complex(move), update / np.linalg.norm(update)
-        if not abs(root.k - start) < leash:
+        k, step = root.k * (1 + 1e-7), 1e-7 * root.k  # beside the root, where T is regular
+        outgoing = projection.outgoing(k)
+        change = slope + (projection.outgoing(k + step) - outgoing) / step
+        matrix = value + (k - origin) * slope + outgoing
+        inverses, states = np.linalg.eig(np.linalg.solve(matrix, change))
+        moves = step - 1 / np.where(inverses == 0, 1e-300, inverses)
+        choice = _choose(moves, states, k, taken)
+        if choice is None or not abs(root.k + moves[choice] - leash[0]) < leash[1]:
             return False
-        if abs(move) < 1e-3 * TOLERANCE * abs(root.k):
+        root.k, state = root.k + complex(moves[choice]), states[:, choice]
+        if abs(moves[choice]) < 1e-6 * abs(k):
             break
-    root.vector = projection.basis @ state
+    root.vector = times(basis, state[:, None])[:, 0]
     root.energy = float(abs(np.vdot(state, slope @ state)))
     return True
 
@@ -82,8 +99,11 @@ def polish(pencil: Pencil, roots: list[Root], others: Array) -> list[Root]:
             enlarged(projection.basis, vectors, model.symmetric, 1e-3 if step else 1e-7)
         )
         tangent = projection.tangent(pencil.shift)
-        lost = [root for root in active if not _newton(projection, tangent, root, *limits[root])]
-        kept, active = ([root for root in part if root not in lost] for part in (kept, active))
+        settled = [root for root in kept if root not in active]
+        for root in active:
+            if _newton(projection, tangent, root, settled, limits[root]):
+                settled.append(root)
+        kept, active = settled, [root for root in active if root in settled]
         if not active:
             break
         states = times(adjoint(projection.basis), np.column_stack([r.vector for r in active]))

@@ -10,7 +10,7 @@ from femqnm.fem.arrays import Array
 from femqnm.solve.backend import nearest_eigenpairs
 from femqnm.solve.couplings import radiates
 from femqnm.solve.pencil import Pencil
-from femqnm.solve.polish import TOLERANCE, Root, polish
+from femqnm.solve.polish import CLUSTER, TOLERANCE, Root, polish
 from femqnm.solve.ports import channel_shares
 
 # For the farthest pair, which only bounds the search. Nearer ones do far better, and are polished.
@@ -81,6 +81,8 @@ class Shift:
         chosen = [index for index in self._waiting if abs(self._ks[index] - near) <= reach]
         if not chosen:
             return []
+        apart = np.abs(self._ks[:, None] / self._ks[chosen] - 1).min(axis=1)
+        chosen = [index for index in self._waiting if apart[index] < CLUSTER]
         self._waiting = [index for index in self._waiting if index not in chosen]
         roots = [Root(self.model, self._ks[index], self._vectors[:, index]) for index in chosen]
         farthest = max(abs(root.k**2 - self.pencil.shift) for root in roots)
