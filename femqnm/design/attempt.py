@@ -64,7 +64,9 @@ class State:
 
 def levels(start: Start) -> tuple[str, str, str]:
     """The three accuracies that a start is designed with."""
-    return LEVELS[start.settings.accuracy or "normal"]
+    # A cross array's patterned layers make each solve ten times dearer, and its lines are wide.
+    usual = "draft" if start.kind == "cross-array" else "normal"
+    return LEVELS[start.settings.accuracy or usual]
 
 
 class Attempt:

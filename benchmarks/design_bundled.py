@@ -1,0 +1,27 @@
+"""Every bundled design file, run to its end. It also draws the pictures in docs/designs.md."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from design_runs import COLUMNS, Row, plot_costs, run_cases, summary, write_table
+
+from femqnm.cells.bundled import bundled_files
+from femqnm.design.api import design
+
+NAME = "design_bundled"
+IMAGES = Path(__file__).parent.parent / "docs" / "images"
+
+
+def run(case: str) -> Row:
+    """Design from the file alone."""
+    result = design(f"design-{case}", workers=1)
+    result.plot(window=False).savefig(IMAGES / f"design-{case}.png", dpi=60)
+    return summary(result)
+
+
+if __name__ == "__main__":
+    names = [name.removeprefix("design-") for name in bundled_files() if name.startswith("design-")]
+    rows = run_cases(NAME, names, run)
+    write_table(NAME, rows, COLUMNS)
+    plot_costs(NAME, rows)
