@@ -112,7 +112,7 @@ class Group:
     def _guide_modes(self, top: float) -> DenseAmplitudes | None:
         """The modes of a sheet's openings, if none of them can resonate up to `top`."""
         layout = self.layout
-        if not self.mesh.slices or not layout.lone_sheet(self.run):
+        if not self.mesh.slices or not self.perfect or not layout.lone_sheet(self.run):
             return None
         pattern, first = layout.patterns[self.run.layers[0]], self.mesh.slices[0]
         plane, metal = self.plane(first.mesh), pattern.metal[first.labels]

@@ -25,6 +25,8 @@ class Projection:
     def extend(self, basis: Array) -> None:
         """Take a basis whose first columns are the present one."""
         model, added = self.model, np.ascontiguousarray(basis[:, self.basis.shape[1] :])
+        if not added.size:
+            return
         products = [part for part in model.affine_products(added) if part is not None]
         amplitudes = [term.amplitudes(added) for term in model.condensed]
         if self.basis.shape[1]:
@@ -49,6 +51,8 @@ class Projection:
         return self._sum(self.model.slopes(eigenvalue), slopes)
 
     def _sum(self, affine: Sequence[complex], weights: list[Weights]) -> Array:
+        if not self.basis.size:
+            return np.zeros((0, 0))
         total = sum(weight * matrix for weight, matrix in zip(affine, self._affine, strict=False))
         for term, own, parts in zip(self.model.condensed, weights, self._amplitudes, strict=True):
             total = total + term.projected(own, parts)

@@ -48,10 +48,10 @@ class Accuracy:
     pml_order: int = 4
 
     def reference(self) -> Accuracy:
-        """The next finer setting, against which this one's error is estimated."""
-        finer = {"draft": "normal", "normal": "fine"}.get(self.name)
-        if finer and self == LEVELS[self.name]:
-            return LEVELS[finer]
+        """The finer setting against which this one's error is estimated."""
+        # Draft and normal share their order, so they can agree by accident.
+        if self in (LEVELS["draft"], LEVELS["normal"]):
+            return LEVELS["fine"]
         return replace(
             self,
             name=f"{self.name}+",

@@ -90,7 +90,7 @@ def _triangulate(points: Floats, edges: Ints, box: Box, size: SizeField) -> tupl
 def corner_sines(corners: Floats) -> Floats:
     """The sine of each inner angle of anticlockwise polygons, shape (..., corner, 2)."""
     ahead = np.roll(corners, -1, axis=-2) - corners
-    ahead = ahead / np.linalg.norm(ahead, axis=-1, keepdims=True)
+    ahead = ahead / np.maximum(np.linalg.norm(ahead, axis=-1, keepdims=True), 1e-300)
     return cross(np.roll(ahead, 1, axis=-2), ahead)
 
 

@@ -77,8 +77,8 @@ class Edges:
         soft = grading.soft_edge * self.feature
         sharp = np.minimum(sharp, np.maximum(soft, self.feature))
         left, right = self.open_left, self.open_right
-        if not layout.lone_sheet(run):
-            # A lone sheet has no unknowns on its metal side; other layers do.
+        if layout.stack.conductivity or not layout.lone_sheet(run):
+            # A lone, perfect sheet has no unknowns on its metal side; other layers do.
             left = right = np.logical_or(left, right)
         sizes = [np.where(side, sharp, soft) for side in (left, right)]
         return np.column_stack([self.position, *sizes])

@@ -120,14 +120,13 @@ class Layout:
         return all(self.patterns[index].aligned for index in run.layers)
 
     def lone_sheet(self, run: Run) -> bool:
-        """Whether the run is one thin sheet of perfect metal, with unknowns in its openings."""
+        """Whether the run is one thin sheet of metal with one dielectric in its openings."""
         pattern = self.patterns[run.layers[0]]
         return (
             len(run.layers) == 1
             and pattern.has_metal
             and len(pattern.dielectrics) == 1
             and pattern.thickness < self.size / 20
-            and self.stack.conductivity is None
         )
 
     def grading(self, run: Run) -> Grading:

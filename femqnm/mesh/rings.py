@@ -115,7 +115,18 @@ class Rings:
                 done.append((start[0], end[0], end[1], start[1]))
         done.append(tuple(point for corner in corners for point in corner.inner))
         shapes = (tuple(dict.fromkeys(shape)) for shape in done)
-        return [part for shape in shapes if len(shape) > 2 for part in self._convex(shape)[1]]
+        divided = [self._convex(shape) for shape in shapes if len(shape) > 2]
+        if all(math.isfinite(cost) for cost, _ in divided):
+            return [part for _, parts in divided for part in parts]
+        # In a very skewed polygon the rows overlap; a fan from its centre is always valid.
+        centre = self._add(dict.fromkeys(polygon, 1 / len(polygon)))
+        rim = [
+            point
+            for one, other in zip(polygon, following, strict=True)
+            for point in (one, self._cut(one, other), self._cut(other, one))
+            if point is not None
+        ]
+        return [(*pair, centre) for pair in zip(rim, rim[1:] + rim[:1], strict=True)]
 
     def _convex(self, polygon: Polygon) -> tuple[float, list[Polygon]]:
         """The cheapest division into triangles and quadrilaterals; flat angles cost most."""

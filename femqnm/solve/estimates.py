@@ -1,4 +1,4 @@
-"""Discretisation errors, from a second solve on the next finer mesh."""
+"""Discretisation errors, from a second solve on a finer mesh."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def with_pole_errors(coarse: Modes, fine: Modes) -> Modes:
     distance = np.abs(coarse.poles[:, None] - fine.poles)
     moves = distance[linear_sum_assignment(distance**2)]
     # One pole can stay put by accident, while its neighbours show that the mesh matters.
-    moves = np.maximum(moves, 0.5 * np.median(moves)) + TOLERANCE * np.abs(coarse.poles)
+    moves = np.maximum(moves, 0.5 * moves.max()) + TOLERANCE * np.abs(coarse.poles)
     modes = (replace(m, error_ghz=_SAFETY * float(d)) for m, d in zip(coarse, moves, strict=True))
     return replace(coarse, modes=tuple(modes))
 
