@@ -10,9 +10,13 @@ from concurrent.futures import Executor, as_completed
 
 import pytest
 
-from femqnm import parallel
+from femqnm import Layer, Stack, modes, parallel, sweep_angles
+from femqnm.constants import LIGHT_SPEED
 from femqnm.errors import InputError, SolverError
 from femqnm.parallel import open_executor
+
+SLAB = Stack(2, Layer(7.5, 4))
+SLAB_POLE = (0.5 - 0.0874248j) * LIGHT_SPEED / 7.5
 
 
 def wait_until(condition, seconds=90):
@@ -38,6 +42,14 @@ def test_local_processes_run_closures_on_one_thread(monkeypatch):
     assert values == (10, 11, 12, 13)
     assert os.getpid() not in processes
     assert (set(threads), set(ranks)) == ({"1"}, {None})
+
+
+def test_workers_solve_after_their_parent_has_started_the_eigensolver():
+    here = modes(SLAB, 20, 1)
+    with open_executor(1) as executor:
+        there = executor.submit(modes, SLAB, 20, 1).result(timeout=90)
+    assert there.backend == here.backend
+    assert there.poles == pytest.approx([SLAB_POLE], abs=1e-3)
 
 
 def test_script_without_a_main_guard_runs_once(tmp_path):
@@ -179,4 +191,8 @@ def test_a_cluster_finishes_when_a_worker_is_killed_mid_run(cluster, tmp_path, m
         results = [future.result() for future in as_completed(futures, timeout=90)]
         with pytest.raises(ZeroDivisionError):
             executor.submit(divmod, 1, 0).result(timeout=90)
+        poles = executor.submit(modes, SLAB, 20, 1).result(timeout=90).poles
     assert sorted(results) == [(3 * value, survivor.pid) for value in range(12)]
+    assert poles == pytest.approx([SLAB_POLE], abs=1e-3)
+    whole_wave = sweep_angles(SLAB, [0], SLAB_POLE.real, 30, 2, scheduler=address)[0]
+    assert whole_wave.s[0, 2, 0] == pytest.approx(1, abs=1e-4)

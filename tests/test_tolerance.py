@@ -55,6 +55,14 @@ def test_a_slab_has_its_exact_yield(distribution):
     assert result.tighter[0.25] == 1
 
 
+def test_a_response_without_a_near_pole_still_has_its_shift():
+    thin = Stack(1, Layer(THICKNESS / 4, 36))  # its first pole is at 40 GHz
+    mask = Mask((Band("stop", 9, 11, 5),))
+    result = tolerance(thin, thickness="2 %", mask=mask, samples=10, checks=0)
+    assert not result.poles.size
+    assert result.sensitivities[0].center_shift_ghz == pytest.approx(-0.2, rel=0.01)
+
+
 def test_the_seed_alone_sets_the_samples():
     first, again, other = (
         tolerance(SLAB, permittivity=1, mask=SLAB_MASK, samples=20, checks=0, seed=seed).margin_db

@@ -23,7 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--phi", metavar="DEG", help="the plane of incidence (default: the cell's)")
     parser.add_argument("--polarization", metavar="TM|TE", help="default: the cell's")
-    sweep.add_arguments(parser)
+    sweep.add_band_arguments(parser)
+    solving.add_solve_arguments(parser, ".csv or .json")
     add_parallel_arguments(parser, "the angles")
 
 

@@ -119,7 +119,7 @@ def band_margins(mask: Mask, frequencies: Real, transmission: Real) -> Real:
     for band in mask.bands:
         spare = band.limit_db + decibels(transmission[..., band.covers(frequencies)])
         margins.append((spare if band.kind == "pass" else -spare).min(axis=-1))
-    return np.stack(margins, axis=-1)
+    return np.asarray(np.stack(margins, axis=-1), dtype=float)
 
 
 def _count(value: object, key: str, least: int, most: int) -> int:

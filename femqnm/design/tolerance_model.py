@@ -21,6 +21,7 @@ Complex = NDArray[np.complex128]
 
 _CHUNK = 2_000_000  # numbers held at once
 _GRID = 301
+_FLAT = 1e-4  # a response with a smaller squared slope has no position to speak of
 _ACROSS_A_MODE = np.linspace(-3, 3, 13)  # in units of its Gamma
 _LARGEST_SHIFT = 0.3  # of the lowest frequency
 
@@ -36,7 +37,9 @@ class ResponseModel:
         self, grid: Real, s: Complex, s_slopes: Complex, poles: Complex, pole_slopes: Complex
     ) -> None:
         self.poles, self.pole_slopes = poles, pole_slopes
-        self.shifts = common_shift(poles, pole_slopes)
+        self.shifts = (
+            _pole_shift(poles, pole_slopes) if len(poles) else _fitted_shift(grid, s, s_slopes)
+        )
         distance = grid[:, None] - poles
         denominator = np.prod(distance / np.ptp(grid), axis=1)[:, None]
         numerators = s * denominator
@@ -64,10 +67,17 @@ class ResponseModel:
         return np.asarray(share * np.sqrt(np.clip(power.real, 0, 1)))
 
 
-def common_shift(poles: Complex, pole_slopes: Complex) -> Real:
+def _pole_shift(poles: Complex, pole_slopes: Complex) -> Real:
     """The fraction by which each parameter moves the whole response. Sharp poles count most."""
     weights = 1 / np.maximum(-poles.imag, 1e-3 * poles.real)
     return np.asarray(weights / weights.sum() / poles.real @ pole_slopes.real)
+
+
+def _fitted_shift(grid: Real, s: Complex, s_slopes: Complex) -> Real:
+    """For a response without a sharp pole: the shift that best explains the change of |S21|^2."""
+    moving = grid * np.gradient(abs(s[:, 1]) ** 2, grid)
+    change = 2 * (s[:, 1, None].conj() * s_slopes[:, 1]).real
+    return np.asarray(-moving @ change / (moving @ moving + _FLAT * len(grid)))
 
 
 def fit_response(
@@ -88,9 +98,9 @@ def fit_response(
         grid = np.unique(np.round(np.clip(grid, low - room, high + room) / low, 6)) * low
         spectrum = analysis.spectrum(grid)
         slopes = analysis.derivatives(process.build, drawn, poles, grid)
-        shift = high * float(abs(common_shift(poles, slopes.poles)).sum())
+        model = ResponseModel(grid, spectrum.s[..., 0], slopes.s[:, :, 0], poles, slopes.poles)
+        shift = high * float(abs(model.shifts).sum())
         if shift <= room:
-            model = ResponseModel(grid, spectrum.s[..., 0], slopes.s[:, :, 0], poles, slopes.poles)
             return model, list(spectrum.warnings)
         if shift > _LARGEST_SHIFT * low:
             raise InputError(

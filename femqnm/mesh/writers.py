@@ -31,8 +31,12 @@ def grid_mesh(
 
 
 def write_vtu(mesh: meshio.Mesh, path: Path) -> None:
-    """For ParaView and VisIt."""
-    meshio.vtu.write(path, mesh)
+    """For ParaView. Wedges become collapsed hexahedra: VTK's versions differ on their order."""
+    cells = [
+        ("hexahedron", block.data[:, [0, 1, 2, 2, 3, 4, 5, 5]]) if block.type == "wedge" else block
+        for block in mesh.cells
+    ]
+    meshio.vtu.write(path, meshio.Mesh(mesh.points, cells, mesh.point_data, mesh.cell_data))
 
 
 def write_msh(mesh: meshio.Mesh, path: Path) -> None:

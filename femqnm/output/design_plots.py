@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 # Fixed margins draw twice as fast as fitted ones, and the report counts toward a design's time.
 _MARGINS = {"left": 0.08, "right": 0.98, "top": 0.9}
+_DOTS: dict[str, Any] = {"linestyle": (0, (0.01, 3)), "dash_capstyle": "round", "linewidth": 2.6}
 _STAGES = {"walk": GREY, "poles": BLUE, "mask": GREEN, "verify": RED}
 
 
@@ -43,8 +44,7 @@ def plot_design(result: DesignResult, *, window: bool = True) -> Figure:
         axes.plot(frequency, decibels(result.target_transmission), "--", c=INK, lw=1, label=target)
         if result.model.size:
             model = decibels(result.model[:, 1, 0])
-            dots = {"linestyle": (0, (0.01, 3)), "dash_capstyle": "round", "linewidth": 2.6}
-            axes.plot(frequency, model, color=ORANGE, label="QNMT model", **dots)
+            axes.plot(frequency, model, color=ORANGE, label="QNMT model", **_DOTS)
     pair[0].plot(frequency, level[:, 0, 0], color=GREY, lw=0.9, label="S11", zorder=1.5)
     finish_response(pair, result.mask, _passband_loss(result.margins))
     return figure

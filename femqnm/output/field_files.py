@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +42,10 @@ def save_field(field: Field, path: str | Path) -> Path:
         "E_abs": np.linalg.norm(values, axis=-1).astype(np.float32),
     }
     permittivity, metal = materials(stack, *((axis[1:] + axis[:-1]) / 2 for axis in axes))
-    cell_data = {"permittivity": permittivity, "metal": metal.astype(np.int32)}
+    cell_data: dict[str, NDArray[Any]] = {
+        "permittivity": permittivity,
+        "metal": metal.astype(np.int32),
+    }
     with replacing(path) as draft:
         write_vtu(grid_mesh(axes, point_data, cell_data), draft)
     return path

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
+from scipy.ndimage import maximum_filter
 
 from femqnm.cells.stack import Layer, Stack
 from femqnm.mesh import artwork
@@ -47,6 +48,8 @@ def plot_fields(fields: Sequence[Field], *, window: bool = True) -> Figure:
         panels[0].set_ylabel(_frequency(field), fontsize=9, color=INK)
     faces = np.unique([0, stack.thickness])
     panels[-1].set_xticks(faces, [f"{face:.3g}" for face in faces], fontsize=8)
+    for label, side in zip(panels[-1].get_xticklabels(), ("right", "left"), strict=False):
+        label.set(horizontalalignment=side)
     panels[-1].set_xlabel("z (mm)", fontsize=8, labelpad=1)
     bar = figure.colorbar(picture, axes_at(width - 0.95, 0, 0.12))
     bar.set_label(f"|E| (dB from {'incident' if fields[0].port else 'peak'})", fontsize=8)
@@ -59,15 +62,15 @@ def _draw_row(panels: list[Axes], field: Field, planes: list[Plane]) -> tuple[An
     x, y = (plane_points(stack, axis, 90) for axis in (0, 1))
     values = field.sample(x, y, [depth for _, depth, _ in planes])
     sheets = np.linalg.norm(values[..., :2], axis=-1)
-    # The section runs along E, and so across the slots that hold the field.
-    along_x = np.linalg.norm(values[..., 0]) >= 0.9 * np.linalg.norm(values[..., 1])
+    along_x = sheets[:, abs(y).argmin()].max() >= 0.7 * sheets[abs(x).argmin()].max()
     z, section = _section(field, x if along_x else 0.0, 0.0 if along_x else y)
     # The field is singular at an edge, so its largest sample would set a useless scale.
-    peak = decibels(np.percentile(np.append(sheets[sheets > 0], section), 99.8))
+    peak = decibels(np.percentile(np.append(sheets[sheets > 0], section), 99))
     offset, top = (0.0, peak) if field.port else (peak, 0.0)
-    style = {"vmin": top - RANGE_DB, "vmax": top, "cmap": "inferno"}
+    style: dict[str, Any] = {"vmin": top - RANGE_DB, "vmax": top, "cmap": "inferno"}
     for axes, (_, _, layer), sheet in zip(panels, planes, sheets.T, strict=False):
-        axes.pcolorfast(_bounds(x), _bounds(y), decibels(sheet) - offset, **style)
+        spread = np.where(sheet > 0, sheet, maximum_filter(sheet, 5))  # see _outline
+        axes.pcolorfast(_bounds(x), _bounds(y), decibels(spread) - offset, **style)
         _outline(axes, layer, stack)
     across, axes = x if along_x else y, panels[-1]
     picture = axes.pcolorfast(_bounds(z), _bounds(across), decibels(section) - offset, **style)
@@ -109,9 +112,11 @@ def _bounds(points: Real) -> Real:
 
 
 def _outline(axes: Axes, layer: Layer, stack: Stack) -> None:
-    """Metal in grey, where the tangential field is zero, and other materials by their edges."""
+    """Metal in grey and other materials by their edges. Hairlines are widened until they show."""
     for material, region in artwork.regions(layer, stack.period).items():
-        edge = "none" if artwork.has_metal(layer) else "white"
-        face = "#9aa5b1" if material.metal else "none"
-        axes.add_artist(PathPatch(region_path(region), fc=face, ec=edge, linewidth=0.3))
+        if material.metal:
+            shown = region.buffer((-1 if layer.material.metal else 0.5) * 0.003 * max(stack.period))
+            axes.add_artist(PathPatch(region_path(shown), fc="#9aa5b1", ec="none"))
+        elif not artwork.has_metal(layer):
+            axes.add_artist(PathPatch(region_path(region), fc="none", ec="white", linewidth=0.3))
     axes.set_aspect("equal")

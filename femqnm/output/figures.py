@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 from html import escape
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,7 +26,7 @@ COLORS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY)
 
 def new_figure(width: float, height: float, window: bool, layout: bool = True) -> Figure:
     """A figure in inches. Only one with a `window` is known to pyplot, and so to `show()`."""
-    engine = "constrained" if layout else None
+    engine: Literal["constrained"] | None = "constrained" if layout else None
     if window:
         from matplotlib import pyplot
 

@@ -119,7 +119,7 @@ def _angles_table(sweep: AngleSweep) -> Table:
         names, level = [port_name(port) for port in spectrum.ports], spectrum.db.tolist()
         for (row, out, into), s in np.ndenumerate(spectrum.s):
             place = [theta, float(spectrum.frequency_ghz[row]), names[out], names[into]]
-            rows.append([*place, *_parts([s]), level[row][out][into]])
+            rows.append([*place, *_parts([complex(s)]), level[row][out][into]])
     return header, rows
 
 

@@ -18,7 +18,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         if value.dtype.kind in "fc" and np.isfinite(value).all():
             is_complex = value.dtype.kind == "c"
-            return (np.stack([value.real, value.imag], -1) if is_complex else value).tolist()
+            return (
+                np.stack([np.real(value), np.imag(value)], -1) if is_complex else value
+            ).tolist()
         return plain(value.tolist())
     if isinstance(value, complex):
         return [value.real, value.imag] if cmath.isfinite(value) else None
