@@ -8,30 +8,33 @@ import numpy as np
 
 from femqnm.fem.amplitudes import Amplitudes
 from femqnm.fem.arrays import Array
+from femqnm.mesh.plan import Recent
 
 # One array (2, waves) for a single face; (y11, y12, y22) for a pair.
 Weights = Sequence[Array]
 _PAIRS = {1: [(0, 0, 0)], 2: [(0, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 2)]}
-_REMEMBERED = 12
 
 
 class Condensed:
-    """The term sum_ab A_a^H diag(y_ab(k^2)) A_b on one face or between two."""
+    """The term sum_ab A_a^H diag(y_ab(k^2)) A_b on one face or between two.
+
+    `settings` holds all that the admittances depend on, apart from the waves.
+    """
 
     def __init__(
-        self, faces: list[tuple[slice, Amplitudes]], admittances: Callable[[complex], Weights]
+        self,
+        faces: list[tuple[slice, Amplitudes]],
+        admittances: Callable[[complex], Weights],
+        settings: object,
     ) -> None:
+        self.identity = faces, settings
         self.faces, self._admittances = faces, admittances
-        self._known: dict[complex, Weights] = {}
+        self._known = Recent(12)
         self._slopes: tuple[complex, Weights] | None = None
 
     def weights(self, eigenvalue: complex) -> Weights:
         """The admittances at k^2."""
-        if eigenvalue not in self._known:
-            if len(self._known) >= _REMEMBERED:
-                del self._known[next(iter(self._known))]
-            self._known[eigenvalue] = self._admittances(eigenvalue)
-        return self._known[eigenvalue]
+        return self._known.get(eigenvalue, lambda: self._admittances(eigenvalue))
 
     def slopes(self, eigenvalue: complex) -> Weights:
         """Their derivatives by k^2."""

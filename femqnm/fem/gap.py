@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -128,7 +128,13 @@ class Gap:
     @cached_property
     def floquet(self) -> list[Amplitudes]:
         """Each face's map to the exact waves."""
-        return [face.plane.floquet(face.free, self.waves) for face in self.faces]
+        waves = tuple(own.alpha.tobytes() for own in self.waves)
+        return [
+            face.plane.remembered(
+                (waves, face.free.tobytes()), partial(face.plane.floquet, face.free, self.waves)
+            )
+            for face in self.faces
+        ]
 
     @cached_property
     def ties(self) -> list[Array]:
@@ -162,15 +168,22 @@ class Gap:
         for index, (face, tie) in enumerate(zip(self.faces, self.ties, strict=True)):
             result[face.unknowns] += tie.conj().T @ currents[:, index]
 
-    def _seen_from(self, side: int, eigenvalue: complex, cutoffs: Array, screened: Array) -> Array:
-        """The admittance at one face; an opposite face is taken to reflect nothing."""
+    def _sight(self, side: int) -> tuple[list[Medium], complex | None, float | None]:
+        """The layers that a face looks into, the medium beyond them, and the metal's conductivity.
+
+        An opposite face is taken to reflect nothing; the exact waves make up for that.
+        """
         media, far = (self.media, self.ends[1]) if side == 0 else (self.media[::-1], self.ends[0])
-        load: Array | complex | None = None
         if isinstance(far, MeshedFace):
-            load = admittance.half_space(eigenvalue, media[-1][1], cutoffs, screened)[0]
-            media = media[:-1]
-        elif far is not None:
-            load = admittance.half_space(eigenvalue, far.epsilon, cutoffs, screened)[0]
+            return media[:-1], media[-1][1], None
+        return (media, None, self.conductivity) if far is None else (media, far.epsilon, None)
+
+    def _seen_from(self, side: int, eigenvalue: complex, cutoffs: Array, screened: Array) -> Array:
+        """The admittance at one face."""
+        media, beyond, _ = self._sight(side)
+        load: Array | complex | None = None
+        if beyond is not None:
+            load = admittance.half_space(eigenvalue, beyond, cutoffs, screened)[0]
         elif self.conductivity:
             load = admittance.metal_admittance(eigenvalue, self.conductivity)
         return admittance.looking_into(eigenvalue, media, load, cutoffs, screened)
@@ -180,11 +193,14 @@ class Gap:
         return np.asarray(cutoffs + scale * np.exp(-np.minimum(cutoffs / scale, 50.0)))
 
     def _own_term(self, side: int, face: MeshedFace) -> Condensed:
-        waves = face.plane.own_waves(face.free)
+        waves = face.plane.remembered(
+            ("own", face.free.tobytes()), partial(face.plane.own_waves, face.free)
+        )
         screened = self._screened(waves.cutoffs)
         return Condensed(
             [(face.unknowns, waves)],
             lambda eigenvalue: [self._seen_from(side, eigenvalue, waves.cutoffs, screened)],
+            self._sight(side),
         )
 
     def _remainder_term(self, sides: list[int]) -> Condensed:
@@ -203,7 +219,11 @@ class Gap:
             return [high * front - local[0], high * mutual, high * back - local[1]]
 
         unknowns = [face.unknowns for face in self.faces]
-        return Condensed(list(zip(unknowns, self.floquet, strict=True)), weights)
+        return Condensed(
+            list(zip(unknowns, self.floquet, strict=True)),
+            weights,
+            (self.media, self._sight(sides[0])),
+        )
 
     def condensed(self) -> list[Condensed]:
         """The terms of all waves that are not lines."""

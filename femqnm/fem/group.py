@@ -71,7 +71,9 @@ class Group:
             pattern = layout.patterns[run.layers[0]]
             medium = pattern.thickness, pattern.dielectrics[0]
             weights = partial(admittance.guide, medium=medium, cutoffs=modes.cutoffs)
-            self.guides.append(Condensed([(face.unknowns, modes) for face in self.faces], weights))
+            self.guides.append(
+                Condensed([(face.unknowns, modes) for face in self.faces], weights, medium)
+            )
 
     def plane(self, mesh: PlaneMesh) -> Plane:
         """The finite elements on one of the group's meshes."""
@@ -80,11 +82,11 @@ class Group:
             if isinstance(mesh, TensorGrid):
                 key = tuple(line.tobytes() for line in mesh.lines + mesh.fine)
                 make = partial(TensorPlane, mesh, order, self.walls)
-                self._planes[mesh] = plan.reuse(("plane", key, order, self.walls), make)
+                self._planes[mesh] = plan.light.get(("plane", key, order, self.walls), make)
             else:
                 from femqnm.fem.quad_plane import QuadPlane  # scikit-fem is slow to import
 
-                self._planes[mesh] = plan.reuse(
+                self._planes[mesh] = plan.heavy.get(
                     ("plane", mesh.points.tobytes(), order, self.walls),
                     partial(QuadPlane, mesh, order, self.walls),
                 )
@@ -120,7 +122,7 @@ class Group:
 
         def solve() -> DenseAmplitudes:
             section = Section(plane, metal)
-            return layout.plan.reuse(section.fingerprint, lambda: section.modes(layout.size))
+            return layout.plan.heavy.get(section.fingerprint, lambda: section.modes(layout.size))
 
         def modes() -> DenseAmplitudes:
             return plane.remembered(metal.tobytes(), solve)

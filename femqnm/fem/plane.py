@@ -6,16 +6,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from femqnm.fem.amplitudes import Amplitudes
 from femqnm.fem.arrays import Array, Sparse, adjoint
 from femqnm.fem.walls import Waves
+from femqnm.mesh.plan import Recent
 
 T = TypeVar("T")
-_REMEMBERED = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +42,12 @@ class Plane(ABC):
     cells: int
 
     @cached_property
-    def _memory(self) -> dict[Hashable, Any]:
-        return {}
+    def _memory(self) -> Recent:
+        return Recent(8)
 
     def remembered(self, key: Hashable, compute: Callable[[], T]) -> T:
         """A result that belongs to this plane, computed once."""
-        if key not in self._memory:
-            if len(self._memory) >= _REMEMBERED:
-                del self._memory[next(iter(self._memory))]
-            self._memory[key] = compute()
-        result: T = self._memory[key]
-        return result
+        return self._memory.get(key, compute)
 
     @property
     @abstractmethod

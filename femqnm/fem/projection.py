@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from femqnm.fem.arrays import Array, adjoint, real_if_exact, times
-from femqnm.fem.condensed import Weights
 from femqnm.fem.model import Model
 
 
@@ -20,7 +19,8 @@ class Projection:
         self.channels = np.zeros((len(model.channels[0]), 0))
         self._products: list[Array] = []
         self._affine: list[Array] = []
-        self._amplitudes: list[list[Array]] = []
+        self._amplitudes: dict[int, list[Array]] = {}
+        self._terms: dict[tuple[int, complex], Array] = {}
 
     def extend(self, basis: Array) -> None:
         """Take a basis whose first columns are the present one."""
@@ -28,35 +28,50 @@ class Projection:
         if not added.size:
             return
         products = [part for part in model.affine_products(added) if part is not None]
-        amplitudes = [term.amplitudes(added) for term in model.condensed]
-        if self.basis.shape[1]:
+        if self._products:
             products = [np.hstack(pair) for pair in zip(self._products, products, strict=True)]
-            amplitudes = [
-                [np.concatenate(pair, axis=0) for pair in zip(old, new, strict=True)]
-                for old, new in zip(self._amplitudes, amplitudes, strict=True)
-            ]
-        self.basis, self._products, self._amplitudes = basis, products, amplitudes
+        self.basis, self._products, self._terms = basis, products, {}
         self._affine = [times(adjoint(basis), product) for product in products]
         self.channels = np.hstack([self.channels, model.channel_amplitudes(added)])
+        for index, old in self._amplitudes.items():
+            pairs = zip(old, model.condensed[index].amplitudes(added), strict=True)
+            self._amplitudes[index] = [np.concatenate(pair) for pair in pairs]
+
+    def moved(self, model: Model) -> Projection:
+        """A nearby cell's operator on the same basis. Terms that are unchanged are not redone."""
+        other = Projection(model)
+        other.extend(self.basis)
+        pairs = zip(self.model.condensed, model.condensed, strict=True)
+        same = [old.identity == new.identity for old, new in pairs]
+        other._terms = {key: matrix for key, matrix in self._terms.items() if same[key[0]]}
+        return other
+
+    def _of_term(self, index: int) -> list[Array]:
+        if index not in self._amplitudes:
+            self._amplitudes[index] = self.model.condensed[index].amplitudes(self.basis)
+        return self._amplitudes[index]
+
+    def _affine_sum(self, weights: Sequence[complex]) -> Array:
+        terms = (weight * matrix for weight, matrix in zip(weights, self._affine, strict=False))
+        return sum(terms, np.zeros((self.basis.shape[1],) * 2))
 
     def smooth(self, k: complex) -> Array:
         """The projection of the smooth part of T."""
         eigenvalue = real_if_exact(k * k)
-        weights = [term.weights(eigenvalue) for term in self.model.condensed]
-        return self._sum(self.model.coefficients(eigenvalue), weights)
+        total = self._affine_sum(self.model.coefficients(eigenvalue))
+        for index, term in enumerate(self.model.condensed if total.size else []):
+            if (index, eigenvalue) not in self._terms:
+                matrix = term.projected(term.weights(eigenvalue), self._of_term(index))
+                self._terms[index, eigenvalue] = matrix
+            total = total + self._terms[index, eigenvalue]
+        return total
 
     def tangent(self, eigenvalue: complex) -> Array:
         """Its derivative by k^2."""
-        slopes = [term.slopes(eigenvalue) for term in self.model.condensed]
-        return self._sum(self.model.slopes(eigenvalue), slopes)
-
-    def _sum(self, affine: Sequence[complex], weights: list[Weights]) -> Array:
-        if not self.basis.size:
-            return np.zeros((0, 0))
-        total = sum(weight * matrix for weight, matrix in zip(affine, self._affine, strict=False))
-        for term, own, parts in zip(self.model.condensed, weights, self._amplitudes, strict=True):
-            total = total + term.projected(own, parts)
-        return np.asarray(total)
+        total = self._affine_sum(self.model.slopes(eigenvalue))
+        for index, term in enumerate(self.model.condensed):
+            total = total + term.projected(term.slopes(eigenvalue), self._of_term(index))
+        return total
 
     def outgoing(self, k: complex) -> Array:
         """The projection of the rest."""
@@ -71,10 +86,10 @@ class Projection:
         coefficients = np.array([model.coefficients(value) for value in eigenvalues]).T
         for weight, product in zip(coefficients, self._products, strict=False):
             result += times(product, weight * states)
-        for term, amplitudes in zip(model.condensed, self._amplitudes, strict=True):
+        for index, term in enumerate(model.condensed):
             columns = zip(*(term.weights(value) for value in eigenvalues), strict=True)
-            weights = [np.stack(column) for column in columns]
-            term.add_product(weights, [_combined(part, states) for part in amplitudes], result)
+            amplitudes = [_combined(part, states) for part in self._of_term(index)]
+            term.add_product([np.stack(column) for column in columns], amplitudes, result)
         return result
 
 

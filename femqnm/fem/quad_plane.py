@@ -187,10 +187,7 @@ class QuadPlane(Plane):
         return Section(self, np.zeros(self.cells, bool)).modes(size)
 
     def own_waves(self, free: Array) -> Amplitudes:
-        return self.remembered(
-            ("waves", free.tobytes()),
-            lambda: DenseAmplitudes(self._modes.matrix.compress(free, axis=2), self._modes.cutoffs),
-        )
+        return DenseAmplitudes(self._modes.matrix.compress(free, axis=2), self._modes.cutoffs)
 
 
 def _cofactors(jacobian: Array) -> Array:

@@ -6,11 +6,26 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 T = TypeVar("T")
-_RECENT = 24
 
 
 class TopologyError(Exception):
     """The cell has changed too much for the kept mesh to follow it."""
+
+
+class Recent:
+    """A cache of the last `size` results that were asked for."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._results: dict[Hashable, Any] = {}
+
+    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """The result under `key`, computed if it is not held."""
+        result: T = self._results.pop(key) if key in self._results else compute()
+        self._results[key] = result
+        if len(self._results) > self._size:
+            del self._results[next(iter(self._results))]
+        return result
 
 
 class Plan:
@@ -18,7 +33,8 @@ class Plan:
 
     def __init__(self) -> None:
         self._choices: dict[Hashable, Any] = {}
-        self._recent: dict[Hashable, Any] = {}
+        # Most parameters leave most sheets alone, so their elements and modes are kept too.
+        self.light, self.heavy = Recent(80), Recent(10)
 
     def keep(self, key: Hashable, choose: Callable[[], T]) -> T:
         """The choice made under `key`, made now if this is the first time."""
@@ -31,11 +47,3 @@ class Plan:
         """Insist that `value` is what it was the first time."""
         if self.keep(key, lambda: value) != value:
             raise TopologyError(str(key))
-
-    def reuse(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """A cache of the last few costly results: most parameters leave most sheets alone."""
-        result: T = self._recent.pop(key) if key in self._recent else compute()
-        self._recent[key] = result
-        if len(self._recent) > _RECENT:
-            del self._recent[next(iter(self._recent))]
-        return result

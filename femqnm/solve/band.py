@@ -28,30 +28,24 @@ class Band:
         turn = np.linspace(0, np.pi, NODES if high > low else 1)
         self.nodes = (high + low) / 2 - (high - low) / 2 * np.cos(turn)
         self.centre, self.error = (high + low) / 2, np.inf
-        self._projections = self._project(mesh)
+        models = [mesh.model(sector, k) for k in self.nodes.tolist()]
+        projections = {model: Projection(model) for model in models}
+        self._projections = [projections[model] for model in models]
         self._checked = np.empty(0, complex)
-        model = self._projections[0].model
-        shares = [channel_shares(p.model, ports, k) for p, k in self._at_nodes(self._projections)]
+        model, at_nodes = models[0], list(zip(self._projections, self.nodes.tolist(), strict=True))
+        shares = [channel_shares(p.model, ports, k) for p, k in at_nodes]
         self._shares = shares[0]
         # An order that passes through the normal turns its TE and TM fields round.
         self.smooth = all(np.abs(other - shares[0]).max() < 1e-9 for other in shares)
         driven = np.abs(shares[0]).max(axis=1) > 1e-9
         if not model.symmetric:
             # With every open channel driven, the basis also holds the adjoint solutions.
-            for projection, k in self._at_nodes(self._projections):
+            for projection, k in at_nodes:
                 driven |= projection.model.channel_admittances(k).real > 1e-6 * k
         self._drives = np.eye(len(driven))[:, driven]
         self._basis = np.zeros((model.size, 0))
         sources = mesh.model(sector, self.centre).channel_sources(self._drives)
         self._enlarge(self._precondition(sources) if sources.any() else sources)
-
-    def _at_nodes(self, projections: list[Projection]) -> list[tuple[Projection, float]]:
-        return list(zip(projections, self.nodes.tolist(), strict=True))
-
-    def _project(self, mesh: Discretisation) -> list[Projection]:
-        models = [mesh.model(self.sector, k) for k in self.nodes.tolist()]
-        projections = {model: Projection(model) for model in models}
-        return [projections[model] for model in models]
 
     def _precondition(self, residuals: Array) -> Array:
         within = 0.7 * (self.high - self.low) / (self.high + self.low) + 0.02
@@ -66,11 +60,17 @@ class Band:
 
     def moved(self, mesh: Discretisation) -> Tables:
         """The tables of a nearby cell on the same basis."""
-        projections = self._project(mesh)
-        for projection in set(projections):
-            projection.extend(self._basis)
-        shares = channel_shares(projections[0].model, self.ports, self.nodes[0])
-        return Tables.of(self.nodes, projections, shares)
+        # A small change needs fewer nodes than the whole.
+        nodes, olds = self.nodes[::2], self._projections[::2]
+        moved = {
+            old: old.moved(mesh.model(self.sector, k))
+            for old, k in dict(zip(olds, nodes.tolist(), strict=True)).items()
+        }
+        projections = [moved[old] for old in olds]
+        shares = channel_shares(projections[0].model, self.ports, nodes[0])
+        return self.tables.changed(
+            Tables.of(nodes, olds, self._shares), Tables.of(nodes, projections, shares)
+        )
 
     def _residuals(self, k: Array) -> tuple[Array, float]:
         """Corrections to the solutions at k, and the error in S that they imply."""

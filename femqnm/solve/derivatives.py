@@ -8,7 +8,7 @@ matrices on meshes of one topology; nothing is factorised again.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,8 @@ class Wanted:
 
 
 def _numbers(value: Any) -> list[float]:
+    if is_dataclass(value):
+        value = tuple(vars(value).values())
     if isinstance(value, tuple):
         return [number for part in value for number in _numbers(part)]
     return [float(value)] if isinstance(value, int | float) else []
@@ -49,10 +51,10 @@ def _shifted(build: Builder, x: Array, index: int, step: float) -> Stack:
 
 def _steps(build: Builder, x: Array, index: int, stack: Stack) -> list[float]:
     """The allowed steps of one parameter that change the stack by about _STEP; none if idle."""
-    base, trial, allowed = np.array(_numbers(astuple(stack))), 1e-6 * max(abs(x[index]), 1e-3), []
+    base, trial, allowed = np.array(_numbers(stack)), 1e-6 * max(abs(x[index]), 1e-3), []
     for step in (trial, -trial):
         try:
-            moved = np.array(_numbers(astuple(_shifted(build, x, index, step))))
+            moved = np.array(_numbers(_shifted(build, x, index, step)))
         except InputError:  # on a bound
             continue
         if moved.shape != base.shape:

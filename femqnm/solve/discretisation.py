@@ -8,7 +8,7 @@ from femqnm.fem.walls import Walls
 from femqnm.mesh.accuracy import Accuracy
 from femqnm.mesh.groups import mesh_groups
 from femqnm.mesh.layout import Layout, Run
-from femqnm.mesh.plan import Plan
+from femqnm.mesh.plan import Plan, Recent
 from femqnm.mesh.slices import GroupMesh
 from femqnm.solve import ports as port_waves
 from femqnm.solve.limits import check_cell, check_model
@@ -39,7 +39,7 @@ class Discretisation:
         self.plan.require("incidence", (self.standing, self.moving, doubled.tolist()))
         self.layout = Layout(stack, k, accuracy, self.standing, self.plan)
         self._meshes: dict[Sector, dict[Run, GroupMesh]] = {}
-        self._models: dict[tuple[Sector, float], Model] = {}
+        self._models = Recent(12)
         self._pencils: dict[Sector, Pencil] = {}
         self._meshed: set[Sector] = self.plan.keep("sectors", set)
         for sector in list(self._meshed):
@@ -70,14 +70,13 @@ class Discretisation:
 
     def model(self, sector: Sector, k: float) -> Model:
         """The operator of one sector. Only at a fixed angle does it depend on k."""
-        key = sector, k if self.moving else 0.0
-        if key not in self._models:
-            if len(self._models) > 40:
-                self._models.clear()
+
+        def build() -> Model:
             model = Model(self.layout, self.meshes(sector), self.walls(sector, k), self.top)
             check_model(model, self.memory_gb)
-            self._models[key] = model
-        return self._models[key]
+            return model
+
+        return self._models.get((sector, k if self.moving else 0.0), build)
 
     def pencil(self, sector: Sector, k: complex, within: float = 0.0) -> Pencil:
         """Factors at k, or the last ones if they are `within` that fraction of it."""

@@ -46,6 +46,16 @@ class Tables:
             shares,
         )
 
+    def changed(self, before: Tables, after: Tables) -> Tables:
+        """These tables with the change between two others, which may have other nodes."""
+        weights = _lagrange(before.nodes, self.nodes)
+        changes = {
+            name: getattr(self, name)
+            + np.tensordot(weights, getattr(after, name) - getattr(before, name), 1)
+            for name in ("cutoffs", "smooth", "channels")
+        }
+        return replace(self, epsilon=after.epsilon, shares=after.shares, **changes)
+
     def towards(self, other: Tables, fraction: float) -> Tables:
         """The tables of a cell part of the way to another."""
         blend = {
@@ -60,10 +70,9 @@ class Tables:
         weights = _lagrange(self.nodes, k)
 
         def interpolated(table: Array) -> Array:
-            # What does not vary stays exact, and real at a complex k.
-            if (table == table[0]).all():
-                return np.broadcast_to(table[0], (len(k), *table.shape[1:]))
-            return np.tensordot(weights, table, 1)
+            # As an offset from the first node, what does not vary stays exact.
+            offsets = weights @ (table - table[0]).reshape(len(table), table[0].size)
+            return np.asarray(table[0] + offsets.reshape(len(k), *table.shape[1:]))
 
         cutoffs, rows = np.abs(interpolated(self.cutoffs)), interpolated(self.channels)
         admittances = wave_admittance(k[:, None], self.epsilon, cutoffs, self.te)
