@@ -122,6 +122,16 @@ def test_etching_moves_every_copper_edge_and_no_other(name):
     assert regions(layer, (10, 10))[METAL].area == pytest.approx(area, abs=1e-5)
 
 
+def test_a_joint_that_etching_would_open_is_refused_until_it_overlaps():
+    def stubbed(y):
+        return Stack(10, Layer(0, 1, [Rectangle((10, 1)), Rectangle((1, 3), center=(0, y))]))
+
+    with pytest.raises(InputError, match="overlap"):
+        plan_process(stubbed(2), E, 0, 0)
+    (layer,) = plan_process(stubbed(1.5), E, 0, 0).build(np.ones(1)).layers
+    assert regions(layer, (10, 10))[METAL].area == pytest.approx(12.5 * (1 - E))
+
+
 @pytest.mark.parametrize(
     "name", ["elliptic3", "elliptic2", "bandstop3", "converter3", "reflector2"]
 )

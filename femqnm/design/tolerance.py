@@ -135,7 +135,7 @@ def _draw(distribution: str, seed: int, shape: tuple[int, int]) -> Real:
     """Deviations between -1 and 1."""
     share = np.random.default_rng(seed).random(shape)
     if distribution == "uniform":
-        return 2 * share - 1
+        return 2.0 * share - 1.0
     from scipy.special import ndtr, ndtri
 
     return np.asarray(ndtri(ndtr(-3) + share * (ndtr(3) - ndtr(-3))) / 3)

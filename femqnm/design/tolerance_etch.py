@@ -68,13 +68,15 @@ def _bounds_copper(shape: Shape, edge: BaseGeometry, period: Period) -> NDArray[
 
 def _is_true_offset(etching: Etching, layer: Layer, period: Period) -> bool:
     """Compare a small etch of either sign with the offset of the merged copper."""
-    step = 0.02 * min([*period, *(shape.extent()[0] for shape in layer.shapes)])
+    narrowest = min([*period, *(shape.extent()[0] for shape in layer.shapes)])
+    step = max(1e-3 * narrowest, 100 * GRID)
     cell = shapely.box(*np.divide(period, -2), *np.divide(period, 2))
     copper = _copper(layer, period)
     for etch in (step, -step):
         wanted = copper.buffer(-etch / 2, join_style="mitre", mitre_limit=100).intersection(cell)
         made = regions(etching.apply(layer, etch), period).get(METAL, shapely.MultiPolygon())
-        if not wanted.symmetric_difference(made).buffer(-step / 8).is_empty:
+        # A wrong side leaves a strip. Corners and slivers leave only the square of the step.
+        if wanted.symmetric_difference(made).buffer(-step / 8).area > 0.02 * step * narrowest:
             return False
     return True
 
