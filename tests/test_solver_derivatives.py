@@ -22,7 +22,9 @@ def misses(build, x, count, *, same_mesh=True, step=1e-4, accuracy="draft"):
             other = Analysis(build(x + sign * move), 10, accuracy, base if same_mesh else None)
             modes = other.modes(count)
             sides.append((modes.poles, modes.sigma, other.spectrum(F).s))
-        for kind, (ahead, behind, ours) in enumerate(zip(*sides, vars(found).values(), strict=True)):
+        for kind, (ahead, behind, ours) in enumerate(
+            zip(*sides, vars(found).values(), strict=True)
+        ):
             expected = (ahead - behind) / (2 * step)
             miss = np.abs(ours[..., index] * x[index] - expected).max()
             worst[kind] = max(worst[kind], miss / max(np.abs(expected).max(), 1e-2))

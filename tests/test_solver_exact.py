@@ -12,12 +12,19 @@ from femqnm.mesh.accuracy import LEVELS, Grading
 
 F = np.linspace(2, 12, 41)
 # For tests that need a true phase velocity, but no detail at the edges.
-LEVEL = replace(LEVELS["draft"], volume=Grading(3, 1, 8, 3, 1), slanted=Grading(3, 1, 8, 3, 1), dielectric=Grading(2, 1, 8, 3, 1, 9))
+LEVEL = replace(
+    LEVELS["draft"],
+    volume=Grading(3, 1, 8, 3, 1),
+    slanted=Grading(3, 1, 8, 3, 1),
+    dielectric=Grading(2, 1, 8, 3, 1, 9),
+)
 
 
 def block(spectrum, polarization):
     chosen = [
-        i for i, p in enumerate(spectrum.ports) if (p.order, p.polarization) == ((0, 0), polarization)
+        i
+        for i, p in enumerate(spectrum.ports)
+        if (p.order, p.polarization) == ((0, 0), polarization)
     ]
     return spectrum.s[:, chosen][:, :, chosen]
 

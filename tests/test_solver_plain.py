@@ -47,7 +47,9 @@ def plain_poles(problem, mesh, order):
     size = plain.mass.shape[0]
     sets = dissect(np.arange(size), plain.boxes)
     factors = Frontal(sets, plain.stiffness - K**2 * plain.mass, [], symmetric=True)
-    operator = LinearOperator((size, size), lambda u: factors.solve(plain.mass @ u[:, None]), dtype=complex)
+    operator = LinearOperator(
+        (size, size), lambda u: factors.solve(plain.mass @ u[:, None]), dtype=complex
+    )
     return np.sort(np.sqrt(K**2 + 1 / eigs(operator, 2, ncv=12, tol=1e-7, v0=np.ones(size))[0]))
 
 

@@ -143,7 +143,7 @@ class TensorAmplitudes(Amplitudes):
         (tm, te), cos, sin = weights, self._cos, self._sin
         dyadic = [cos**2 * tm + sin**2 * te, cos * sin * (tm - te), sin**2 * tm + cos**2 * te]
         dtype = np.result_type(self._dtype, weights)
-        symmetric = other is self and self._dtype == float
+        symmetric = other is self and self._dtype.kind == "f"
         result = np.empty((self.size, other.size), dtype)
         for number, left in enumerate(self._blocks):
             for right in other._blocks[number if symmetric else 0 :]:
@@ -159,9 +159,6 @@ def _summed_products(left: _Block, right: _Block, table: Array) -> Array:
     """The sum over m, n of conj(x_mi y_nj) table_mn x'_mk y'_nl, as a matrix (ij, kl)."""
     x = (left.x.conj()[:, :, None] * right.x[:, None]).reshape(len(left.x), -1)
     y = (left.y.conj()[:, :, None] * right.y[:, None]).reshape(len(left.y), -1)
-    if x.shape[1] < y.shape[1]:
-        product = times(x.T, table) @ y
-    else:
-        product = times(x.T, table @ y)
+    product = times(x.T, table) @ y if x.shape[1] < y.shape[1] else times(x.T, table @ y)
     i, j, k, n = left.x.shape[1], left.y.shape[1], right.x.shape[1], right.y.shape[1]
     return np.asarray(product.reshape(i, k, j, n).transpose(0, 2, 1, 3).reshape(i * j, k * n))

@@ -61,7 +61,7 @@ class QuadPlane(Plane):
     def _samples(self, local: Array, scatter: Sparse) -> Samples:
         """From each element's rows (element, row, function), compressed to a square block."""
         if local.shape[1] > local.shape[2]:
-            local = np.linalg.qr(local, mode="r")
+            local = np.asarray(np.linalg.qr(local, mode="r"))
         cells = np.arange(self.cells + 1)
         blocks = scipy.sparse.bsr_matrix((local, cells[:-1], cells)).tocsr()
         return Samples(blocks @ scatter, np.repeat(cells[:-1], local.shape[1]))

@@ -96,7 +96,7 @@ def corner_sines(corners: Floats) -> Floats:
 
 def _apexes(triangles: list[Polygon]) -> dict[tuple[int, int], tuple[int, int]]:
     """For each directed side: the opposite corner, and the triangle's number."""
-    apex = {}
+    apex: dict[tuple[int, int], tuple[int, int]] = {}
     for number, (a, b, c) in enumerate(triangles):
         apex |= {(a, b): (c, number), (b, c): (a, number), (c, a): (b, number)}
     return apex

@@ -40,7 +40,8 @@ class Edges:
         """Find the edges by comparing the cells of the grid through every corner."""
         pattern = layout.patterns[layer]
         if pattern.uniform:
-            return cls(*np.empty((5, 0)), 0.0)
+            none = np.empty(0)
+            return cls(none, none, none, none, none, 0.0)
         lines = []
         for corners, period in zip(pattern.segments[:, 0].T, pattern.period, strict=True):
             wrapped = (corners - corners[0] + COINCIDENT * period) % period - COINCIDENT * period

@@ -14,6 +14,7 @@ from femqnm.mesh.pattern import Pattern
 from femqnm.mesh.plan import Plan
 
 # Across a thinner gap (over the period) too many Floquet orders would couple two sheets.
+# Each mirror halves their number.
 _THIN_GAP_ALIGNED = 1 / 150
 _THIN_GAP_SLANTED = 1 / 30
 # Lossy metal needs two faces for its currents, so a sheet without thickness gets this one.
@@ -69,8 +70,8 @@ class Layout:
             + [(p.uniform, p.has_metal, len(p.segments)) for p in self.patterns]
             + [stack.back is None, stack.conductivity is None],
         )
-        self.runs = plan.keep("runs", self._runs)
         self.spans = (self._span(0, may_mirror[0]), self._span(1, may_mirror[1]))
+        self.runs = plan.keep("runs", self._runs)
 
     def _patterns(self) -> list[Pattern]:
         patterns = []
@@ -92,6 +93,7 @@ class Layout:
             if run.kind == "gap" and before.kind == after.kind == "group":
                 aligned = self.aligned(before) and self.aligned(after)
                 limit = _THIN_GAP_ALIGNED if aligned else _THIN_GAP_SLANTED
+                limit /= math.sqrt(2) ** sum(span.mirrored for span in self.spans)
                 if self.thickness(run) < limit * self.size:
                     kinds[run.layers.start : run.layers.stop] = ["group"] * len(run.layers)
         return _consecutive(kinds)

@@ -73,7 +73,7 @@ class Rings:
             excess = 0.0
             step = self.points[other] - self.points[vertex]
             if vertex in self.tangents:
-                excess = 0.0 if along else abs(cross(self.tangents[vertex], step))
+                excess = 0.0 if along else abs(float(cross(self.tangents[vertex], step)))
             elif vertex in self.targets:
                 excess = math.hypot(*step) / _CORNER_SLACK
             # Rounded, so that an edge and its periodic image are treated alike.

@@ -130,7 +130,7 @@ class _AxisPlanner:
             for other in {max(index - 1, 0), min(index + 1, len(sizes))} - {index}:
                 fraction = smaller[index] / _FINE_RATIO / abs(positions[other] - positions[index])
                 while fraction < 0.4:
-                    rows.append([(1 - fraction) * lines[index] + fraction * lines[other]])
+                    rows.append((1 - fraction) * lines[index] + fraction * lines[other])
                     fraction *= _FINE_RATIO
         stacked = np.vstack(rows)
         return stacked[distinct(stacked @ self.corners, self.tolerance)]
@@ -164,7 +164,8 @@ class _GroupPlanner:
     def _stations(self) -> dict[int, tuple[_Lines, list[int]]]:
         """The grid at each interface, with its layers. Thin layers share one between faces."""
         layout, run = self.layout, self.run
-        stations, start = {}, run.layers.start
+        stations: dict[int, tuple[_Lines, list[int]]] = {}
+        start = run.layers.start
         for stop in range(run.layers.start, run.layers.stop + 1):
             if stop in run.layers:
                 pattern = layout.patterns[stop]

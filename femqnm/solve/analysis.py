@@ -12,7 +12,7 @@ from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import InputError
 from femqnm.fem.arrays import Array
 from femqnm.mesh.accuracy import Accuracy, resolve_accuracy
-from femqnm.mesh.plan import TopologyError
+from femqnm.mesh.plan import Plan, TopologyError
 from femqnm.solve.backend import choose_backend
 from femqnm.solve.couplings import as_mode
 from femqnm.solve.derivatives import Wanted, differentiate
@@ -66,7 +66,9 @@ class Analysis:
         self._roots: list[Root] = []
         similar = like and like.accuracy == self.accuracy and abs(like.near / near - 1) < 0.1
         # Only the plans are held, so that a chain of analyses frees its factors.
-        self._plans = {} if like is None or not similar else dict(like._plans)
+        self._plans: dict[tuple[bool, float], tuple[Plan, float]] = {}
+        if like and similar:
+            self._plans.update(like._plans)
 
     def _sweeper(self, pin: bool, highest: float = 0.0) -> Sweeper:
         """The mesh for wave numbers up to `highest`, at a fixed wave vector if `pin`."""
@@ -130,4 +132,5 @@ class Analysis:
             of_modes = differentiate(
                 free, lambda values: pinned(stack(values), self.near), x, Wanted(located, k[:0])
             )
-            return Derivatives(*of_modes[:2], differentiate(driven, stack, x, Wanted([], k))[2])
+            of_s = differentiate(driven, stack, x, Wanted([], k))
+            return Derivatives(of_modes[0], of_modes[1], of_s[2])

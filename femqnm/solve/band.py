@@ -81,14 +81,16 @@ class Band:
         for group in groups:
             projection = self._projection_at(abs(k[group[0]]))
             product = projection.apply(
-                np.repeat(k[group], count).tolist(), np.hstack(states[group])
+                np.repeat(k[group], count).tolist(), np.hstack(list(states[group]))
             )
-            parts.append(projection.model.channel_sources(np.hstack(currents[group])) - product)
+            parts.append(
+                projection.model.channel_sources(np.hstack(list(currents[group]))) - product
+            )
         residuals = np.hstack(parts)
         corrections = self._precondition(residuals)
         # The first is the interpolation's share, and the second the basis's.
         tested = self._basis.conj().T @ residuals
-        error = np.abs(np.sum(np.hstack(states).conj() * tested, axis=0))
+        error = np.abs(np.sum(np.hstack(list(states)).conj() * tested, axis=0))
         error += np.abs(np.sum(residuals.conj() * corrections, axis=0))
         return corrections, float(error.max(initial=0.0)) / 2
 

@@ -12,6 +12,7 @@ from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import InputError
 from femqnm.fem.gap import LINE_REACH
 from femqnm.fem.model import Model
+from femqnm.fem.tensor_plane import TensorPlane
 
 DEFAULT_MEMORY_GB = 8.0
 MEMORY_VARIABLE = "FEMQNM_MAX_MEMORY_GB"
@@ -78,6 +79,16 @@ def model_bytes(model: Model) -> float:
     dense = 6 * (sizes**2).sum() + 8 * sizes.max(initial=0) ** 2
     inner = model.meshed - sizes.sum()
     widest = max((len(slab.matrices.edges) for slab in model.slabs), default=0)
+    for gap in model.gaps:
+        for face in gap.faces:
+            # A tensor grid's map to the Floquet waves is never formed.
+            width = 0 if isinstance(face.plane, TensorPlane) else face.free.sum()
+            dense += 2 * gap.cutoffs.size * (120 + 3 * width)
+    dense += sum(
+        8 * (plane.cells * plane.order**2) ** 2
+        for plane in {face.plane for face in faces}
+        if not isinstance(plane, TensorPlane)
+    )
     return float(entry * (dense + inner * (700 + 0.35 * widest)) + 2000 * model.size)
 
 

@@ -14,7 +14,7 @@ def enlarged(basis: Array, vectors: Array, real: bool, tolerance: float) -> Arra
     """
     if real:
         vectors = np.hstack([vectors.real, vectors.imag])
-    floor = 1e-26 * np.vdot(vectors, vectors).real
+    floor = 1e-26 * float(np.vdot(vectors, vectors).real)
     for relative in (tolerance**2, 1e-2):
         vectors = vectors - basis @ (adjoint(basis) @ vectors)
         strengths, directions = np.linalg.eigh(adjoint(vectors) @ vectors)

@@ -1,0 +1,90 @@
+"""What the benchmarks share: timed child processes, and the table, plot and JSON of a result."""
+
+from __future__ import annotations
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from femqnm.cells.bundled import geometries_folder
+
+RESULTS = Path(__file__).parent / "results"
+REFERENCE = json.loads((geometries_folder() / "reference.json").read_text())["cells"]
+
+
+def complex_array(pairs: Any) -> Any:
+    """From JSON's [real, imaginary] pairs."""
+    return np.array(pairs) @ [1, 1j]
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished child process, whose last line of output was JSON."""
+
+    output: Any
+    seconds: float
+    cpu_seconds: float
+    peak_mb: float
+
+
+def run_python(*arguments: object, threads: int | None = None) -> Run:
+    """Time a whole Python process. `threads` limits its BLAS."""
+    names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS") if threads else ()
+    environment = os.environ | dict.fromkeys(names, str(threads))
+    command, start = [sys.executable, *map(str, arguments)], time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment, text=True) as child:
+        assert child.stdout is not None
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        raise SystemExit(f"{' '.join(command)} ended with status {child.returncode}")
+    seconds, cpu = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
+    return Run(json.loads(output.splitlines()[-1]), seconds, cpu, usage.ru_maxrss / 1024)
+
+
+def run_command(*arguments: object, threads: int | None = None) -> Run:
+    """Time a whole femqnm command."""
+    return run_python("-m", "femqnm", *arguments, "--json", threads=threads)
+
+
+def fitted_rate(x: Sequence[float], y: Sequence[float]) -> float:
+    """The exponent of the power law through the points."""
+    return float(np.polyfit(np.log(x), np.log(y), 1)[0])
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A Markdown table."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def figure(panels: int, height: float = 3.4) -> tuple[Any, Any]:
+    """A figure and its row of axes."""
+    from femqnm.output.figures import new_figure
+
+    made = new_figure(max(3.8 * panels, 7), height, window=False)
+    return made, made.subplots(1, panels)
+
+
+def publish(name: str, data: dict[str, Any], text: str, plot: Any) -> None:
+    """Print the table, and store it with the plot and the JSON."""
+    RESULTS.mkdir(exist_ok=True)
+    machine = {
+        "cores": os.cpu_count(),
+        "python": platform.python_version(),
+        "load": os.getloadavg(),
+    }
+    (RESULTS / f"{name}.json").write_text(json.dumps(data | {"machine": machine}, indent=1) + "\n")
+    (RESULTS / f"{name}.md").write_text(text)
+    plot.savefig(RESULTS / f"{name}.png", dpi=90)
+    print(text)
