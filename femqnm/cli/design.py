@@ -7,6 +7,8 @@ import json
 import sys
 from typing import TYPE_CHECKING
 
+from femqnm.cli.parallel import add_parallel_arguments
+
 if TYPE_CHECKING:
     from femqnm.design.result import Step
 
@@ -26,10 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--overwrite", action="store_true", help="start afresh, and replace the results in DIR"
     )
-    parser.add_argument(
-        "--workers", type=int, metavar="N", help="processes for further starts (default: all cores)"
-    )
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run further starts on Dask")
+    add_parallel_arguments(parser, "further starts")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -32,8 +32,10 @@ _AFTER_FAILURE = {
     "verify": "done",
 }
 _STRIDE = 0.12
+_ARRIVED = 2e-3
 _MOST_STRIDES = 25
 _MOST_ROUNDS = 4
+_NEARLY_MATCHED = 0.4
 _CLOSE = 0.03
 
 
@@ -112,14 +114,13 @@ class Attempt:
     def _walk(self) -> str:
         """Bring fixed values and broken limits in by strides, and mend the poles after each."""
         space = self.start.space(self.state.values, walking=True)
-        if space.variables and space.room(space.point(self.state.values)).min() < -1e-3:
+        if space.distance(space.point(self.state.values)) > _ARRIVED:
             descent = self._descent(self._matching(space))
             for _ in range(_MOST_STRIDES if self._steps_left() else 0):
                 before = descent.error
-                if descent.slack.max() < 1e-3 or not descent.tighten(_STRIDE):
+                if not descent.tighten(_STRIDE) or space.distance(descent.point.x) <= _ARRIVED:
                     break
-                if descent.slack.max() >= 1e-3:
-                    descent.run(3, enough=max(0.7, 0.8 * before))
+                descent.run(3, enough=max(0.7, 0.8 * before))
         self._arrive()
         return "poles"
 
@@ -130,7 +131,9 @@ class Attempt:
 
     def _match(self) -> str:
         descent = self._descent(self._matching(self.start.space(self.state.values)))
-        descent.run(self._steps_left())
+        descent.run(self._steps_left(), enough=_NEARLY_MATCHED)
+        if descent.error <= _NEARLY_MATCHED:  # a crawl from here on is the mask stage's work
+            descent.run(self._steps_left(), patience=2, pace=0.6)
         errors = descent.point.values[: self.goal.target.poles.size]
         self.state.matched_pole_error = float(np.abs(errors).max())
         # A draft mesh is too far from the verdict's to be shaped without calibration.
@@ -154,8 +157,9 @@ class Attempt:
         descent = self._descent(shaping, FIRST_RADIUS / 2)
         if self._latest:
             descent.point = shaping.calibrate(descent.point, self._latest.spectrum)
-        descent.run(self._steps_left())
-        if shaping.follows_target and self.goal.mask.bands:
+        optional = shaping.follows_target and bool(self.goal.mask.bands)
+        descent.run(self._steps_left(), pace=0.75 if optional else 0.88)
+        if optional:
             shaping.follows_target = False  # the mask comes first, if both cannot be had
             if descent.error > -0.02:
                 state.follows_target, descent.radius = False, max(descent.radius, FIRST_RADIUS / 2)

@@ -38,7 +38,9 @@ def _rooms(kind: str, values: Values, feature: float) -> Iterator[Room]:
             room = f"{other} + {name} under the cell's diagonal by {limit}"
             yield room, math.sqrt(2) * period, values[other] + width + feature
         elif values[other] != period or name != "support_width":
-            yield f"{other} under period by {limit}", period, values[other] + feature
+            # As log(gap / feature), but finite where the gap has closed.
+            gap = (period - values[other]) / feature
+            yield f"{other} under period by {limit}", math.exp(math.asinh(gap)), 1 + math.sqrt(2)
         if "hole" in values:
             yield f"hole + {name} under period", period, values["hole"] + width + 2 * feature
     if kind == "diffractive-reflector":

@@ -63,21 +63,24 @@ class Descent:
         """The worst excess at the current point."""
         return self._merit(self.point)
 
-    def run(self, steps: int, enough: float | None = None, patience: int = 3) -> None:
-        """Step until the error is `enough`, or `patience` steps have barely closed the gap."""
+    def run(
+        self, steps: int, enough: float | None = None, patience: int = 3, pace: float = 0.88
+    ) -> None:
+        """Step until the error is `enough`, or `patience` steps leave over `pace` of the gap."""
         enough = self.objective.enough if enough is None else enough
         gaps = [self.error - self.objective.floor]
         while len(gaps) <= steps and self.error > enough and self._step():
             gaps.append(self.error - self.objective.floor)
-            if len(gaps) > patience and gaps[-1] > 0.88 * gaps[-1 - patience]:
+            if len(gaps) > patience and gaps[-1] > pace * gaps[-1 - patience]:
                 break
 
     def tighten(self, stride: float) -> bool:
         """Take away part of the slack on broken limits, with a step that makes up for it."""
         broken = np.maximum(-self.objective.space.room(self.point.x), 0)
+        distance = max(self.objective.space.distance(self.point.x), 1e-300)
         for share in (1, 0.4, 0.15):
             length = share * stride
-            slack = broken * max(0.0, 1 - length / max(float(np.linalg.norm(broken)), 1e-300))
+            slack = broken * max(0.0, 1 - length / distance)
             radius = max(self.radius, 2.5 * length)
             step = best_step(self._model(), self.objective.space, self.point.x, radius, slack)
             if trial := self._try(step, slack + 0.2 * (broken - slack)):

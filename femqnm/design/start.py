@@ -23,7 +23,7 @@ _DEFAULT_BOUNDS = {"period": (0.08, 1.5), "thickness": (1 / 1500, 0.6)}
 _ANY_LENGTH = (1e-5, 2.0)
 # A resonance follows a slot's length closely, and these more weakly, so they take longer steps.
 _UNITS = {"width": 3.0, "gap": 3.0, "thickness": 2.0, "permittivity": 1.5}
-_VANISHING = 0.02  # a layer that appears or disappears does so from this share of its size
+VANISHING = 0.02  # a layer that appears or disappears does so from this share of its size
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Start:
 
     def first_values(self) -> Values:
         """The values to begin at: a layer that is wanted but absent begins thin."""
-        absent = {n: _VANISHING * v for n, v in self.wanted.items() if not self.values.get(n)}
+        absent = {n: VANISHING * v for n, v in self.wanted.items() if not self.values.get(n)}
         return self.values | (absent if self.kind != "stack" else {})
 
     def space(self, values: Values, *, walking: bool = False) -> Space:
@@ -140,10 +140,13 @@ class Start:
             return Variable(names, low, high)
         if high <= 0:
             raise InputError(f"design.bounds: {name} must be positive, but its bound is {high:g}.")
+        slot = family_of(name) in ("slot_length", "cross_length", "arm_length")
         least = (
             PERMITTIVITY_BOUNDS[0] if "permittivity" in name else _ANY_LENGTH[0] * self.wavelength
         )
-        return Variable(names, low if low > 0 else min(least, high / 2), high, _unit(name))
+        return Variable(
+            names, low if low > 0 else min(least, high / 2), high, _unit(name), within_period=slot
+        )
 
     def _default_bounds(self, name: str, value: float) -> tuple[float, float]:
         if self.kind != "stack":
@@ -167,9 +170,9 @@ class Start:
 
     def _walker(self, names: tuple[str, ...], value: float) -> Variable:
         end = self.wanted[names[0]]
-        if min(value, end) > 0 and not math.isclose(value, _VANISHING * end):
+        if min(value, end) > 0 and not math.isclose(value, VANISHING * end):
             return Variable(names, end, end, _unit(names[0]))
-        end = end or _VANISHING * value
+        end = end or VANISHING * value
         return Variable(names, end, end, max(self.wavelength / 10, value, end), logarithmic=False)
 
 

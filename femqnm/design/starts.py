@@ -14,10 +14,10 @@ from femqnm.cells.kinds import KINDS, LAYER_KEYS, MOST_SHEETS, PROCESS_KEYS
 from femqnm.cells.quantities import entries, is_list
 from femqnm.cells.stack import Structure
 from femqnm.design.goal import Goal
-from femqnm.design.known import known_structures
+from femqnm.design.known import Known, known_structures
 from femqnm.design.settings import Settings, family_of, read_settings
 from femqnm.design.space import Values
-from femqnm.design.start import Start, cell_builder, mirror_image
+from femqnm.design.start import VANISHING, Start, cell_builder, mirror_image
 from femqnm.errors import InputError
 
 _SCATTER = 0.03  # of each coordinate, for starts made by disturbing the first
@@ -55,36 +55,41 @@ def starts_from_tables(tables: Mapping[str, Any], goal: Goal) -> list[Start]:
     given = {name: v for name, v in own.parameters().items() if family_of(name) in table}
     settings = _named_settings(design, own, given)
     fixed = {name: given[name] for name in settings.fixed}
-    process = {key: value for key, value in own.to_table().items() if key in PROCESS_KEYS}
     complete = all(key in table for key in KINDS[kind].required)
-    starts = []
-    for entry in known:
-        shape = {
-            key: v for key, v in entry.table.items() if key != "hole" or "hole" in own.parameters()
-        }
-        if "hole" in own.parameters():
-            shape.setdefault("hole", 0.02 * own.parameters()["hole"])
-        if "period" in fixed and kind == "diffractive-reflector":
-            shape["period"] = max(shape["period"], fixed["period"])
-        cell = Cell.from_tables({**own.to_tables(), "cell": {**shape, **_with_units(process)}})
-        wanted = fixed if complete else given
-        start = Start(
-            entry.origin, kind, cell_builder(cell), cell.parameters(), wanted, goal, settings
-        )
-        starts.append((entry.distance + _walk_length(start), _symmetrised(start)))
-    ordered = [start for _, start in sorted(starts, key=lambda pair: pair[0])]
-    if complete:
-        ordered.insert(
-            0, _symmetrised(Start(_OWN, kind, cell_builder(own), given, fixed, goal, settings))
-        )
-    quick = kind == "cross-aperture" and "hole" not in own.parameters()
-    return _completed(
-        [ordered[0], *(replace(s, wanted=fixed) for s in ordered[1:])], 5 if quick else 2
+    request = Start(
+        _OWN, kind, cell_builder(own), given, fixed if complete else given, goal, settings
     )
+    ranked = []
+    for entry in known:
+        options = [_from_known(request, own, way) for way in _orientations(entry)]
+        length, start = min(((_walk_length(s), s) for s in options), key=lambda pair: pair[0])
+        ranked.append((entry.distance + length, start))
+    ordered = [start for _, start in sorted(ranked, key=lambda pair: pair[0])]
+    first, *others = [request, *ordered] if complete else ordered
+    quick = kind == "cross-aperture" and "hole" not in own.parameters()
+    return _completed([first, *(replace(s, wanted=fixed) for s in others)], 5 if quick else 2)
 
 
-def _with_units(process: Mapping[str, Any]) -> dict[str, Any]:
-    return {**process, "metal_thickness": f"{process['metal_thickness']!r} mm"}
+def _orientations(known: Known) -> list[Known]:
+    """The structure, and the same turned over if it transmits."""
+    if KINDS[known.table["kind"]].reflective:
+        return [known]
+    table = {key: v[::-1] if isinstance(v, list) else v for key, v in known.table.items()}
+    return [known, replace(known, origin=f"{known.origin}, turned over", table=table)]
+
+
+def _from_known(request: Start, own: Cell, known: Known) -> Start:
+    """A known shape, with the metal, the losses, the hole and the incidence of the user's cell."""
+    table = {key: value for key, value in own.to_table().items() if key in PROCESS_KEYS}
+    table["metal_thickness"] = f"{table['metal_thickness']!r} mm"
+    table |= {key: value for key, value in known.table.items() if key != "hole"}
+    if hole := own.parameters().get("hole"):
+        table["hole"] = known.table.get("hole") or VANISHING * hole
+    cell = Cell.from_tables({**own.to_tables(), "cell": table})
+    values = cell.parameters()
+    if request.settings.symmetric:
+        values = {name: (values[name] + values[mirror_image(name, values)]) / 2 for name in values}
+    return replace(request, origin=known.origin, build=cell_builder(cell), values=values)
 
 
 def _sheets(kind: str, table: Mapping[str, Any], goal: Goal) -> int:
@@ -147,21 +152,9 @@ def _named_settings(design: object, own: Cell, given: Values) -> Settings:
     return settings
 
 
-def _symmetrised(start: Start) -> Start:
-    """The start as it is, or the mean of it and its mirror image if the user asks for symmetry."""
-    if not start.settings.symmetric:
-        return start
-    values = start.values
-    mean = {name: (values[name] + values[mirror_image(name, values)]) / 2 for name in values}
-    return replace(start, values=mean)
-
-
 def _walk_length(start: Start) -> float:
     space = start.space(start.first_values(), walking=True)
-    if not space.variables:
-        return 0.0
-    room = space.room(space.point(start.first_values()))
-    return 2 * float(np.linalg.norm(np.minimum(room, 0)))
+    return 2 * space.distance(space.point(start.first_values()))
 
 
 def _completed(starts: list[Start], usual: int) -> list[Start]:

@@ -10,6 +10,7 @@ import numpy as np
 from femqnm.design.space import INSIDE, Space
 from femqnm.errors import InputError
 from femqnm.qnmt.expansion import Complex, Real
+from femqnm.threads import tuned_threads
 
 # Given complex values, the excess over each limit and G with d(excess) = Re(G d(values)).
 Excess = Callable[[Complex], tuple[Real, Complex]]
@@ -36,7 +37,8 @@ def best_step(model: LocalModel, space: Space, x: Real, radius: float, slack: Re
     step, curvature = np.zeros(x.size), np.zeros(room.size)
     for _ in range(4):
         linear = (room + curvature - 2 * INSIDE)[relevant], slopes[relevant]
-        step = _solve(model, *linear, radius, step)
+        with tuned_threads():
+            step = _solve(model, *linear, radius, step)
         try:
             reached = space.room(x + step) + slack
         except InputError:
