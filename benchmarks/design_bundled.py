@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from design_runs import COLUMNS, Row, plot_costs, run_cases, summary, write_table
+from design_runs import COLUMNS, Row, publish_designs, run_cases, summary
 
 from femqnm.cells.bundled import bundled_files
 from femqnm.design.api import design
@@ -15,7 +15,7 @@ IMAGES = Path(__file__).parent.parent / "docs" / "images"
 
 def run(case: str) -> Row:
     """Design from the file alone."""
-    result = design(f"design-{case}", workers=1)
+    result = design(f"design-{case}", workers=1, progress=print)
     result.plot(window=False).savefig(IMAGES / f"design-{case}.png", dpi=60)
     return summary(result)
 
@@ -23,5 +23,4 @@ def run(case: str) -> Row:
 if __name__ == "__main__":
     names = [name.removeprefix("design-") for name in bundled_files() if name.startswith("design-")]
     rows = run_cases(NAME, names, run)
-    write_table(NAME, rows, COLUMNS)
-    plot_costs(NAME, rows)
+    publish_designs(NAME, rows, COLUMNS)

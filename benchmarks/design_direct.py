@@ -9,7 +9,9 @@ from __future__ import annotations
 import time
 
 import numpy as np
-from design_runs import RESULTS, Row, disturbed, run_cases, write_table
+from common import figure, publish
+from design_runs import Row, disturbed, run_cases, tabulated
+from matplotlib.figure import Figure
 
 from femqnm.cells.files import load_cell
 from femqnm.design.descent import FIRST_RADIUS, Descent, Point
@@ -99,19 +101,18 @@ def totals(rows: list[Row]) -> Row:
     }
 
 
-def plot(by_method: dict[str, list[Row]]) -> None:
+def plot(by_method: dict[str, list[Row]]) -> Figure:
     """Where each run ended, against its cost."""
-    from femqnm.output.figures import GREY, finish, legend_above, new_figure
+    from femqnm.output.figures import GREY, finish, legend_above
 
-    figure = new_figure(6, 3.6, window=False)
-    axes = figure.subplots()
+    made, axes = figure(1)
     for (method, rows), marker in zip(by_method.items(), "os", strict=False):
         points = [(row["factorizations"], row["deviation"]) for row in rows]
         axes.semilogy(*zip(*points, strict=True), marker, label=method)
     axes.axhline(SUCCESS, color=GREY, linestyle="--", label="success")
     finish(axes, "Factorizations", "Largest error of |S21|")
     legend_above(axes)
-    figure.savefig(RESULTS / f"{NAME}.png", dpi=90)
+    return made
 
 
 if __name__ == "__main__":
@@ -128,5 +129,5 @@ if __name__ == "__main__":
         "seconds",
     ):
         columns[f"median {key.replace('_', ' ')}"] = lambda row, key=key: f"{row[key]:.3g}"
-    write_table(NAME, {method: totals(rows) for method, rows in groups.items()}, columns)
-    plot(groups)
+    text = tabulated({method: totals(rows) for method, rows in groups.items()}, columns)
+    publish(NAME, {"cases": stored}, text, plot(groups))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from design_runs import COLUMNS, Row, disturbed, plot_costs, run_cases, summary, write_table
+from design_runs import COLUMNS, Row, disturbed, publish_designs, run_cases, summary
 
 from femqnm.cells.files import load_cell
 from femqnm.design.api import design
@@ -26,5 +26,6 @@ def run(case: str) -> Row:
 
 if __name__ == "__main__":
     rows = run_cases(NAME, CASES, run)
-    write_table(NAME, rows, {"start's error": lambda row: f"{row['first_error']:.1f}", **COLUMNS})
-    plot_costs(NAME, rows)
+    publish_designs(
+        NAME, rows, {"start's error": lambda row: f"{row['first_error']:.1f}", **COLUMNS}
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from design_runs import COLUMNS, Row, plot_costs, run_cases, summary, write_table
+from design_runs import COLUMNS, Row, publish_designs, run_cases, summary
 
 from femqnm.design.api import design
 from femqnm.qnmt import Filter
@@ -40,7 +40,6 @@ def run(case: str) -> Row:
 if __name__ == "__main__":
     rows = run_cases(NAME, map(str, range(20)), run)
     confirmed = {"confirmed": lambda row: "yes" if row["confirmed"] else "no"}
-    write_table(NAME, rows, {"request": lambda row: row["request"], **COLUMNS, **confirmed})
-    plot_costs(NAME, rows)
+    publish_designs(NAME, rows, {"request": lambda row: row["request"], **COLUMNS, **confirmed})
     met = [row for row in rows.values() if row["met"]]
     print(f"{len(met)} of {len(rows)} met; {sum(not row['confirmed'] for row in met)} wrongly so.")

@@ -6,16 +6,15 @@ import argparse
 import json
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from common import RESULTS, figure, publish, table
 
 from femqnm.cells.cell import Cell
 from femqnm.design.result import DesignResult
 from femqnm.errors import AccuracyWarning
 
-RESULTS = Path(__file__).parent / "results"
 Row = dict[str, Any]
 
 
@@ -33,13 +32,13 @@ def run_cases(name: str, cases: Iterable[str], run: Callable[[str], Row]) -> dic
     path = RESULTS / f"{name}.json"
 
     def stored() -> dict[str, Row]:
-        rows = json.loads(path.read_text()) if path.exists() else {}
+        rows = json.loads(path.read_text())["cases"] if path.exists() else {}
         return {case: rows[case] for case in cases if case in rows}
 
     for case in [] if args.stored else args.cases or cases:
         row = run(case)
         print(case, {key: value for key, value in row.items() if key != "cell"}, flush=True)
-        path.write_text(json.dumps(stored() | {case: row}, indent=1) + "\n")
+        path.write_text(json.dumps({"cases": stored() | {case: row}}, indent=1) + "\n")
     return stored()
 
 
@@ -72,32 +71,26 @@ COLUMNS: dict[str, Callable[[Row], str]] = {
 }
 
 
-def write_table(
+def tabulated(rows: Mapping[str, Row], columns: Mapping[str, Callable[[Row], str]]) -> str:
+    """A Markdown table with a line for each case."""
+    lines = [[case, *(show(row) for show in columns.values())] for case, row in rows.items()]
+    return table(["case", *columns], lines)
+
+
+def publish_designs(
     name: str, rows: Mapping[str, Row], columns: Mapping[str, Callable[[Row], str]]
 ) -> None:
-    """Print a Markdown table, and store it."""
-    lines = [["case", *columns], ["---"] * (len(columns) + 1)]
-    lines += [[case, *(show(row) for show in columns.values())] for case, row in rows.items()]
-    text = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    (RESULTS / f"{name}.md").write_text(text)
-    print(text)
+    """The table, and a plot of each case's eigensolves and CPU time."""
+    from femqnm.output.figures import BLUE, RED, finish
 
-
-def plot_costs(name: str, rows: Mapping[str, Row]) -> None:
-    """Eigensolves and CPU time of each case; a miss is red."""
-    from femqnm.output.figures import BLUE, RED, finish, new_figure
-
-    figure = new_figure(8, 1.2 + 0.22 * len(rows), window=False)
+    plot, panels = figure(2, 1.2 + 0.22 * len(rows))
     colors = [BLUE if row["met"] else RED for row in rows.values()]
-    panels = figure.subplots(1, 2, sharey=True)
-    for axes, key, label in zip(
-        panels, ("eigensolves", "cpu_seconds"), ("Eigensolves", "CPU seconds"), strict=True
-    ):
+    for axes, key in zip(panels, ("eigensolves", "cpu_seconds"), strict=True):
         axes.barh(list(rows), [row[key] for row in rows.values()], color=colors)
-        finish(axes, label, "")
-    panels[0].invert_yaxis()
-    figure.suptitle("Blue: met. Red: missed.", fontsize=10)
-    figure.savefig(RESULTS / f"{name}.png", dpi=90)
+        axes.invert_yaxis()
+        finish(axes, key.replace("cpu_", "CPU "), "")
+    plot.suptitle("Blue: met. Red: missed.", fontsize=10)
+    publish(name, {"cases": rows}, tabulated(rows, columns), plot)
 
 
 def disturbed(cell: Cell, share: float, seed: int, symmetric: bool) -> Cell:

@@ -5,11 +5,13 @@ import os
 import signal
 import subprocess
 import sys
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
+from femqnm.cells.documents import write_tables
 from femqnm.cells.files import load_cell
 from femqnm.cells.stack import Incidence, Layer, Stack
 from femqnm.cli.main import main
@@ -90,8 +92,6 @@ def test_the_readme_design(tmp_path, capsys):
 
 @pytest.mark.parametrize("criteria", ["background", "zeros", "mask"])
 def test_the_objectives_derivatives_agree_with_differences(criteria):
-    import tomllib
-
     tables = tomllib.loads(SECOND_ORDER)
     goal = goal_from_tables(tables)
     start = starts_from_tables(tables, goal)[0]
@@ -110,8 +110,6 @@ def test_the_objectives_derivatives_agree_with_differences(criteria):
 
 
 def test_fixed_values_bounds_and_min_feature_hold_exactly():
-    import tomllib
-
     tables = tomllib.loads(SECOND_ORDER)
     tables["cell"] |= {"permittivity": [4.4, 3.8, 4.4], "loss_tangent": 0.003}
     result = design(
@@ -183,12 +181,19 @@ def test_an_impossible_request_names_its_miss_and_its_bounds(tmp_path):
 
 
 def test_a_miss_ends_with_status_3_and_the_best_structure(tmp_path, capsys):
-    path = tmp_path / "hard.toml"
-    path.write_text(SECOND_ORDER + "starts = 1\nsteps = 2\nmin_feature = 3\n")
+    plate = {"thickness": "plate", "material": 400}
+    tables = {
+        "parameters": {"plate": 0.1, "cavity": 16},
+        "cell": {"kind": "stack", "period": 0.5, "layer": [plate, {"thickness": "cavity"}, plate]},
+        "filter": {"family": "butterworth", "order": 1, "center": 10, "bandwidth": 0.003},
+        "design": {"starts": 1, "bounds": {"plate": [0.05, 0.11]}},
+    }
+    path = write_tables(tables, tmp_path / "hard.toml")
     assert main(["design", str(path), "-o", str(tmp_path / "out"), "--json"]) == 3
     result = json.loads(capsys.readouterr().out)
-    assert not result["met"] and result["miss_db"] > 0
-    assert min(load_cell(tmp_path / "out" / "cell.toml").to_table()["slot_width"]) >= 3
+    assert not result["met"] and result["miss_db"] > 3
+    assert result["binding"] == ["plate at most 0.11"]
+    assert load_cell(tmp_path / "out" / "cell.toml").parameters() == result["parameters"]
 
 
 def test_every_eigensolve_is_counted(monkeypatch):

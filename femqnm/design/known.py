@@ -58,7 +58,7 @@ def known_structures(kind: str, goal: Goal, sheets: int) -> list[Known]:
         distance = _unlikeness(designed_for, goal)
         if not KINDS[kind].reflective and (own := len(table["thickness"]) - 1) != sheets:
             table = _with_sheets(table, sheets)
-            distance += abs(sheets - own) + (own < 3 <= sheets)
+            distance += abs(sheets - own) + (own < 3 <= sheets) + 3 * (1 in (own, sheets))
             name += f" with {sheets} sheet{'s' * (sheets > 1)}"
         found.append(Known(f"the known structure {name}", table, distance))
     return sorted(found, key=lambda known: known.distance)

@@ -38,6 +38,7 @@ class Tracked:
     sigma: Complex
     s: Complex
     meshed_at: Real
+    count: int  # of all the modes found, the filter's and any others
     pole_slopes: Complex | None = None
 
 
@@ -69,12 +70,14 @@ class Matching:
         reach = reach_of(target.poles if expected is None else expected, self.goal.center)
         if expected is None:
             reach = max(reach, _FIRST_REACH * self.goal.center)
-        modes = self.probe.modes(analysis, target.poles.size + SPARE_MODES, reach)
+        # Past the physical modes lies a cluster of PML modes, which is slow to search.
+        count = origin.detail.count if origin else target.poles.size + SPARE_MODES
+        modes = self.probe.modes(analysis, count, reach)
         poles, sigma = usable_modes(modes)
         order = assign(poles, sigma, target, expected)
         s = analysis.spectrum(self.frequencies).s if self.frequencies.size else np.empty((0, 2, 2))
         found = Tracked(
-            poles[order], sigma[order], s + 0j, lender.detail.meshed_at if lender else x
+            poles[order], sigma[order], s + 0j, lender.detail.meshed_at if lender else x, len(modes)
         )
         values = self._errors(found.poles, found.sigma, found.s)
         if not np.isfinite(values).all():
