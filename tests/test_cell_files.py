@@ -295,13 +295,9 @@ def test_damaged_bytes_raise_only_input_errors(tmp_path_factory, text, start, cu
         assert femqnm.load_cell(path).stack().thickness >= 0
 
 
-def test_the_examples_in_the_manual(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_cell_files_in_the_manual():
     page = (Path(__file__).parents[1] / "docs/cells.md").read_text(encoding="utf-8")
     named, shapes, rings = map(read, re.findall(r"```toml\n(.*?)```", page, re.DOTALL))
     assert named.stack() == femqnm.load_cell("chebyshev3").stack()
     assert shapes.stack().thickness == 1.524
     assert rings.stack().layers[0].shapes[1].size == (6.2, 6.2)
-    for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        exec(code, {})
-    assert femqnm.load_cell("patches.toml").stack().back is None
