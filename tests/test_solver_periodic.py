@@ -164,3 +164,12 @@ def test_meshing_in_a_thread_beside_the_users_model():
     finally:
         gmsh.finalize()
     assert np.allclose(results[0].s, alone.s, atol=1e-9)
+
+
+def test_a_conical_sweep_of_narrow_slots_needs_one_band():
+    """If the Bloch phase changed across a tiny element, it would fall back to single points."""
+    stack = sheet(Cross(6, 0.05, 1.0), incidence=Incidence(25, 30))
+    analysis = Analysis(stack, 10, "draft")
+    spectrum = analysis.spectrum(np.linspace(9, 11, 21))
+    assert len(analysis._sweeper(pin=False)._bands) == 1
+    assert np.allclose(power(spectrum), 1, atol=1e-6)

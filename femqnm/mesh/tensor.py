@@ -40,13 +40,32 @@ class _AxisPlanner:
             [-1, *run.layers], [2, *(len(layout.patterns[i].segments) for i in run.layers)]
         )
         unit = np.eye(len(self.corners))
-        # A periodic grid starts on an edge, so moving the whole pattern changes nothing.
-        start = unit[0 if self.span.mirrored else 2]
+        start = unit[0] if self.span.mirrored else self._seam(unit)
         self.ends = np.array([start, start + unit[1] * self.span.length / self.span.period])
         self.low, self.high = self.ends @ self.corners
         turns = np.floor((self.corners - self.low + self.tolerance) / self.span.period)
         self.wrapped = unit - turns[:, None] * unit[1]
         self.ties: list[Floats] = [np.zeros((0, len(self.corners)))]
+
+    def _seam(self, unit: Floats) -> Floats:
+        """Where a periodic grid starts: in solid metal, or else far from every edge.
+
+        It moves with the pattern, so a shift changes nothing. A change of the Bloch phase across
+        a small element would be stiff, and spoil the factors as a preconditioner.
+        """
+        period, first = self.span.period, self.layout.patterns[self.run.layers[0]]
+        turns = np.floor((self.corners[2:] - self.corners[2] + self.tolerance) / period)
+        rows = unit[2:] - turns[:, None] * unit[1]
+        rows = np.vstack([rows[distinct(rows @ self.corners, self.tolerance)], unit[2] + unit[1]])
+        lines = rows @ self.corners
+        merit = np.round(np.diff(lines) / period, 6)
+        if self.layout.lone_sheet(self.run):
+            across = first.period[1 - self.axis]
+            others = np.unique(first.segments[:, 0, 1 - self.axis] % across)
+            grid = lines, np.append(others, others[0] + across)
+            labels = cell_labels(first, grid if self.axis == 0 else grid[::-1])
+            merit += first.metal[labels].all(axis=1 - self.axis)
+        return np.asarray(rows[merit.argmax() :][:2].mean(axis=0))
 
     def _on_edges(self, positions: Floats, layers: list[int]) -> Ints:
         edges = np.concatenate([self.edges[layer].position for layer in layers])

@@ -47,7 +47,7 @@ def whole_mesh(layout: Layout) -> QuadMesh:
     run = Run("group", range(len(layout.patterns)))
     if layout.aligned(run) and not all(pattern.uniform for pattern in layout.patterns):
         lines = shared_lines(layout, run)
-        # A periodic grid starts on an edge, not on the cell's wall.
+        # A periodic grid need not start on the cell's wall.
         x, y = (replace(s, origin=line[0]) for s, line in zip(layout.spans, lines, strict=True))
         return _transfinite(lines, Box((x, y)))
     mesh = slanted_mesh(layout, run).faces[0].mesh

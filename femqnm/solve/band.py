@@ -8,13 +8,15 @@ from femqnm.cells.stack import Port
 from femqnm.fem.arrays import Array
 from femqnm.fem.projection import Projection
 from femqnm.solve.discretisation import Discretisation, Sector
+from femqnm.solve.pencil import Pencil
 from femqnm.solve.ports import channel_shares
 from femqnm.solve.subspace import enlarged
 from femqnm.solve.tables import Tables
 
 TOLERANCE = 2e-7  # on S
 NODES = 7
-_STEPS = 14
+_STEPS = 16
+_PATIENCE = 7
 _PROBES = 240
 
 
@@ -45,15 +47,15 @@ class Band:
         self._drives = np.eye(len(driven))[:, driven]
         self._basis = np.zeros((model.size, 0))
         sources = mesh.model(sector, self.centre).channel_sources(self._drives)
-        self._enlarge(self._precondition(sources) if sources.any() else sources)
+        self._enlarge(self._precondition(sources) if sources.any() else sources, True)
 
     def _precondition(self, residuals: Array) -> Array:
         within = 0.7 * (self.high - self.low) / (self.high + self.low) + 0.02
         return self.mesh.pencil(self.sector, self.centre, within).precondition(residuals)
 
-    def _enlarge(self, vectors: Array) -> None:
+    def _enlarge(self, vectors: Array, whole: bool) -> None:
         real = self._projections[0].model.symmetric
-        self._basis = enlarged(self._basis, vectors, real, 1e-3 if self._basis.size else 1e-7)
+        self._basis = enlarged(self._basis, vectors, real, 1e-7 if whole else 1e-3)
         for projection in set(self._projections):
             projection.extend(self._basis)
         self.tables = Tables.of(self.nodes, self._projections, self._shares)
@@ -72,8 +74,11 @@ class Band:
             Tables.of(nodes, olds, self._shares), Tables.of(nodes, projections, shares)
         )
 
-    def _residuals(self, k: Array) -> tuple[Array, float]:
-        """Corrections to the solutions at k, and the error in S that they imply."""
+    def _residuals(self, k: Array, exact: bool) -> tuple[Array, float]:
+        """Corrections to the solutions at k, and the error in S that they imply.
+
+        With `exact`, each wave number gets factors of its own.
+        """
         currents, states, _ = self.tables.respond(k, self._drives)
         count = states.shape[2]
         groups = [[i] for i in range(len(k))] if self.mesh.moving else [list(range(len(k)))]
@@ -87,7 +92,11 @@ class Band:
                 projection.model.channel_sources(np.hstack(list(currents[group]))) - product
             )
         residuals = np.hstack(parts)
-        corrections = self._precondition(residuals)
+        if exact:
+            pencils = (self.mesh.pencil(self.sector, abs(k[group[0]])) for group in groups)
+            corrections = np.hstack(list(map(Pencil.precondition, pencils, parts)))
+        else:
+            corrections = self._precondition(residuals)
         # The first is the interpolation's share, and the second the basis's.
         tested = self._basis.conj().T @ residuals
         error = np.abs(np.sum(np.hstack(list(states)).conj() * tested, axis=0))
@@ -112,7 +121,7 @@ class Band:
         probes = k[np.linspace(0, len(k) - 1, min(len(k), _PROBES)).astype(int)]
         probes = np.union1d(probes, k[k.imag != 0])
         before, change = None, np.zeros(len(probes))
-        for _ in range(_STEPS):
+        for step in range(_STEPS):
             _, states, scattered = self.tables.respond(probes, self._drives)
             if before is not None:
                 change = np.abs(scattered - before).max(axis=(1, 2))
@@ -120,12 +129,15 @@ class Band:
             worst = probes[[np.linalg.norm(states, axis=(1, 2)).argmax(), change.argmax()]]
             if self.mesh.moving:  # each further frequency needs a model of its own
                 worst = worst[: int(settled and (change.any() or self.error < np.inf))]
-            corrections, error = self._residuals(np.union1d(self.nodes[::2], worst))
+            # The centre's factors serve badly where a changing Bloch phase crosses small elements.
+            exact = self.mesh.moving and step == _PATIENCE and self.error > 1e3 * TOLERANCE
+            tests = np.union1d(self.nodes if exact else self.nodes[::2], worst)
+            corrections, error = self._residuals(tests, exact)
             self.error = max(error, self._first_order_error(corrections, states))
             if settled and self.error < TOLERANCE and len(worst):
                 self._checked = np.union1d(self._checked, k)
                 return True
-            self._enlarge(corrections)
+            self._enlarge(corrections, exact)
         return False
 
     def _first_order_error(self, corrections: Array, states: Array) -> float:
