@@ -19,6 +19,7 @@ from femqnm.solve.frontal import Frontal
 from femqnm.solve.pencil import Pencil
 from femqnm.solve.ports import ports_of
 from femqnm.solve.shift import Shift
+from femqnm.threads import tuned_threads
 
 K = 10 * WAVENUMBER_PER_GHZ
 SHEET = Layer(0.05, "metal", [Rectangle((1.2, 9), 1.0)])
@@ -59,6 +60,7 @@ def test_condensed_and_plain_agree_on_one_grid(order):
     accuracy = replace(LEVELS["draft"], volume=Grading(order, 0.3, 8, 3, 36 / order**2 + 2))
     problem = Discretisation(STACK, K, accuracy)
     mesh = whole_mesh(problem.layout)
-    condensed, plain = (poles(problem, mesh, order) for poles in (condensed_poles, plain_poles))
+    with tuned_threads():
+        condensed, plain = condensed_poles(problem, mesh, order), plain_poles(problem, mesh, order)
     assert len(condensed) == 2
     assert np.abs(condensed - plain).max() < 2e-4 * K

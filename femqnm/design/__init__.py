@@ -1,0 +1,1 @@
+"""The design loop. Calling this package, as `femqnm.design(...)`, calls `api.design`."""

@@ -14,8 +14,7 @@ from femqnm.cells.shapes import METAL, Circle, Cross, Polygon, Rectangle, Shape
 from femqnm.cells.stack import Layer
 from femqnm.errors import InputError
 from femqnm.mesh.artwork import GRID, Period, panel, regions
-
-Real = NDArray[np.float64]
+from femqnm.qnmt.expansion import Real
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,15 +9,12 @@ exactly, and |S21|^2 = |P|^2 / (|F|^2 + |P|^2) keeps every prediction passive.
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from femqnm.design.tolerance_process import Process
 from femqnm.errors import InputError
+from femqnm.qnmt.expansion import Complex, Real
 from femqnm.solve.analysis import Analysis
-
-Real = NDArray[np.float64]
-Complex = NDArray[np.complex128]
 
 _CHUNK = 2_000_000  # numbers held at once
 _GRID = 301

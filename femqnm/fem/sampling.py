@@ -81,7 +81,7 @@ class Solution:
                 yield from zip(inside, self._in_guide(group, planes, z[inside] - top), strict=True)
         for slab in group.slabs:
             thickness = abs(slab.thickness)
-            for index in np.flatnonzero((z >= top) & (z < top + thickness)):
+            for index in np.flatnonzero((z >= top) & (z < top + thickness)).tolist():
                 yield index, self._in_slab(slab, planes, (z[index] - top) / thickness)
             top = top + thickness
 

@@ -42,7 +42,9 @@ class OnQuads:
 
     def __init__(self, plane: QuadPlane, x: Array, y: Array) -> None:
         self.plane, corners, points = plane, _corners(plane), (x[:, None] + 1j * y).ravel()
-        tree = shapely.STRtree(shapely.polygons(np.stack([corners.real, corners.imag], axis=-1)))
+        tree = shapely.STRtree(
+            [shapely.Polygon(np.column_stack([q.real, q.imag])) for q in corners]
+        )
         close = 1e-7 * abs(corners).max()
         found = tree.query_nearest(
             shapely.points(points.real, points.imag), close, all_matches=False

@@ -118,7 +118,7 @@ class TensorPlane(Plane):
         found = []
         for component, table in enumerate(self._components(free)):
             alike: dict[bytes, list[int]] = {}
-            for row in np.flatnonzero(table.any(axis=1)):
+            for row in np.flatnonzero(table.any(axis=1)).tolist():
                 alike.setdefault(table[row].tobytes(), []).append(row)
             found += [
                 (component, np.array(rows), np.flatnonzero(table[rows[0]]))

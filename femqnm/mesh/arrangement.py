@@ -6,6 +6,7 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from femqnm.mesh.layout import Span
@@ -134,8 +135,7 @@ class Arrangement:
     """Segments that meet only at their ends: the walls, and every change of material."""
 
     segments: Floats
-    boundary: Floats  # which of them separate two materials
-    sharp: Floats  # which of them are edges of metal
+    sharp: NDArray[np.bool_]  # which of them are edges of metal
 
     @classmethod
     def of(cls, patterns: list[Pattern], box: Box, sides: Floats) -> Arrangement:
@@ -152,4 +152,4 @@ class Arrangement:
             boundary |= left != right
             sharp |= pattern.metal[left] != pattern.metal[right]
         kept = boundary | box.walls_of(segments.mean(axis=1)).any(axis=0)
-        return cls(segments[kept], boundary[kept], sharp[kept])
+        return cls(segments[kept], sharp[kept])

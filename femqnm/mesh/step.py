@@ -65,11 +65,11 @@ def _name_bodies(path: Path, names: list[str], marks: NDArray[np.float64]) -> No
                 label = gmsh.model.getEntityName(*body).split("/")[-1]
                 renamed[label] = names[index] + (f"_{count + 1}" if count else "")
     head, *products = re.split(r"(?=\bPRODUCT\()", path.read_text(encoding="ascii"))
-    for index, text in enumerate(products):
+    for place, text in enumerate(products):
         label = text.split("'")[1]
         name = renamed.get(label, "cell")
         text = text.replace(f"'{label}'", f"'{name}'")
-        products[index] = re.sub(r"(_BREP|_SURFACE_MODEL)\(''", rf"\1('{name}'", text)
+        products[place] = re.sub(r"(_BREP|_SURFACE_MODEL)\(''", rf"\1('{name}'", text)
     path.write_text(head + "".join(products), encoding="ascii")
 
 

@@ -15,9 +15,8 @@ from femqnm.cells.text import replacing
 from femqnm.constants import LIGHT_SPEED
 from femqnm.mesh.artwork import paint
 from femqnm.output.destination import FIELD_SUFFIXES, check_destination, suffix_of
+from femqnm.qnmt.expansion import Real
 from femqnm.solve.fields import Field
-
-Real = NDArray[np.float64]
 
 _MOST_EDGES = 40  # along an axis; with more the grid stays even
 

@@ -65,7 +65,7 @@ def _draw_row(panels: list[Axes], field: Field, planes: list[Plane]) -> tuple[An
     along_x = sheets[:, abs(y).argmin()].max() >= 0.7 * sheets[abs(x).argmin()].max()
     z, section = _section(field, x if along_x else 0.0, 0.0 if along_x else y)
     # The field is singular at an edge, so its largest sample would set a useless scale.
-    peak = decibels(np.percentile(np.append(sheets[sheets > 0], section), 99))
+    peak = decibels(np.asarray(np.percentile(np.append(sheets[sheets > 0], section), 99)))
     offset, top = (0.0, peak) if field.port else (peak, 0.0)
     style: dict[str, Any] = {"vmin": top - RANGE_DB, "vmax": top, "cmap": "inferno"}
     for axes, (_, _, layer), sheet in zip(panels, planes, sheets.T, strict=False):

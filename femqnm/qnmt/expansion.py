@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from femqnm.errors import InputError
 
-Complex: TypeAlias = NDArray[np.complex128]
-Real: TypeAlias = NDArray[np.float64]
+# The names say what an array holds. NumPy's stubs infer dtypes differently in each release.
+Complex: TypeAlias = NDArray[Any]
+Real: TypeAlias = NDArray[Any]
 
 # A pole this close to the imaginary axis, relative to its size, is its own mirror image.
 _ON_AXIS = 1e-6

@@ -110,7 +110,7 @@ def one_zero_prototype(
     top, bottom = polynomials(found.x)
     roots = (top + 1j * bottom).roots()
     poles = np.sort_complex(roots.real - 1j * np.abs(roots.imag))
-    return Prototype(bottom.roots() + 0j, poles, abs(2 / found.x[0]), found.x[1])
+    return Prototype(bottom.roots().astype(complex), poles, abs(2 / found.x[0]), found.x[1])
 
 
 def _narrowband_guess(ripple: float, lobe: float, side: int) -> Real:
@@ -126,6 +126,7 @@ def _narrowband_guess(ripple: float, lobe: float, side: int) -> Real:
         return float(top(zero)(peak) / (peak - zero)) - lobe
 
     zero = brentq(excess, 1 + 1e-9, 1e9)
-    low, high = (top(zero) - Polynomial([zero, -1])).roots()
-    places = (np.append(top(zero).roots(), zero) - (high + low) / 2) / ((high - low) / 2)
+    low, high = np.asarray((top(zero) - Polynomial([zero, -1])).roots(), dtype=float)
+    roots = np.asarray(top(zero).roots(), dtype=float)
+    places = (np.append(roots, zero) - (high + low) / 2) / ((high - low) / 2)
     return np.append(top(zero).coef[2] * (high - low) / 2, side * places)
