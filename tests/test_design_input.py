@@ -11,6 +11,7 @@ from femqnm.cells.files import load_cell, read_tables
 from femqnm.cells.shapes import AIR, METAL, Circle, Cross, Rectangle
 from femqnm.cells.stack import Incidence, Layer, Port, Stack
 from femqnm.design.api import design
+from femqnm.design.attempt import State
 from femqnm.design.checkpoint import Checkpoint, fingerprint
 from femqnm.design.clearances import port_clearances
 from femqnm.design.features import narrow_places
@@ -150,6 +151,9 @@ def test_a_folder_is_never_taken_from_another_job(tmp_path):
     assert (tmp_path / "cell.toml").read_text() == "mine"
     Checkpoint(tmp_path, "a").claim(overwrite=True)
     Checkpoint(tmp_path, "a").claim(overwrite=False)
+    Checkpoint(tmp_path, "c").claim(overwrite=False)  # a job that never began has nothing to lose
+    Checkpoint(tmp_path, "c").save(1, State({"period": 5.0}))
+    assert Checkpoint(tmp_path, "c").load(1) == State({"period": 5.0})
     with pytest.raises(InputError, match="different design"):
         Checkpoint(tmp_path, "b").claim(overwrite=False)
     for text, words in (('{"version": 2, "job": "a"}', "version 2"), ("{", "damaged")):

@@ -123,6 +123,14 @@ def test_fixed_values_bounds_and_min_feature_hold_exactly():
     assert_holds(result, "normal")
 
 
+def test_a_cell_for_another_frequency_is_scaled_and_its_zeros_are_placed():
+    wanted = Filter("one-zero", 2, 12.5, 0.06, zero="above")
+    result = design(wanted, load_cell("zero-right"), objective="zeros", accuracy="draft", starts=1)
+    assert result.met and result.eigensolves <= 8 and result.pole_error < 0.15
+    f, through = result.spectrum.frequency_ghz, abs(result.spectrum.s[:, 1, 0])
+    assert abs(f[through.argmin()] - wanted.model().zeros()[0].real) < 0.1 * (0.06 * 12.5)
+
+
 def test_a_stack_is_designed_through_its_parameters():
     wanted = {"family": "chebyshev", "order": 2, "center": 10, "bandwidth": 0.04, "attenuation": 12}
     tables = {**SLOTS, "filter": wanted, "design": {"min_feature": 0.1, "accuracy": "draft"}}

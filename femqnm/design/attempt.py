@@ -16,7 +16,7 @@ from femqnm.design.shaping import Shaping, sample_frequencies
 from femqnm.design.space import Space, Values
 from femqnm.design.start import Start
 from femqnm.design.verification import Verification, verify
-from femqnm.errors import SolverError
+from femqnm.errors import InputError, SolverError
 
 # The accuracy of the walk and the poles, of the mask stage, and of the verdict.
 LEVELS = {
@@ -24,18 +24,13 @@ LEVELS = {
     "normal": ("draft", "normal", "fine"),
     "fine": ("normal", "normal", "fine"),
 }
-_AFTER_FAILURE = {
-    "walk": "rough",
-    "poles": "rough",
-    "rough": "verify",
-    "mask": "verify",
-    "verify": "done",
-}
 _STRIDE = 0.12
 _ARRIVED = 2e-3
 _MOST_STRIDES = 25
 _MOST_ROUNDS = 4
 _NEARLY_MATCHED = 0.4
+_HOPEFUL = 3.0
+_OUT_OF_TUNE = 0.05
 _CLOSE = 0.03
 
 
@@ -94,7 +89,9 @@ class Attempt:
         while self.state.stage != "done":
             try:
                 following = stages.get(self.state.stage, self._verify)()
-            except SolverError as error:
+            except (InputError, SolverError) as error:
+                if isinstance(error, InputError) and self.number == 1:
+                    raise  # the request's own fault, such as a cell too large to solve
                 self.state.failure = str(error)
                 following = self._after_failure()
             self.state.stage, self.state.steps = following, 0
@@ -106,13 +103,32 @@ class Attempt:
         return verify(self.goal, self.start.two_port(values), probe, self._frequencies())
 
     def _after_failure(self) -> str:
-        """Without the modes, S alone may still lead somewhere."""
-        if self.state.stage == "walk":
+        """If the modes were lost near the target, S alone may still lead there."""
+        state = self.state
+        if state.stage == "walk":
             self._arrive()
-        return _AFTER_FAILURE[self.state.stage]
+        if (
+            state.stage in ("walk", "poles")
+            and state.history
+            and state.history[-1].error < _HOPEFUL
+        ):
+            return "rough"
+        return "done" if state.stage == "verify" else "verify"
+
+    def _scale(self) -> None:
+        """Bring the user's own cell to the right frequency by scaling every length."""
+        start, values = self.start, self.state.values
+        found = self._matching(start.space(values, walking=True))
+        poles = found.evaluate(found.space.point(values), None).detail.poles
+        factor = float(poles.real.mean() / self.goal.target.poles.real.mean())
+        if abs(factor - 1) > _OUT_OF_TUNE:
+            lengths = (name for name in values if not name.startswith("permittivity"))
+            self.state.values = values | {name: factor * values[name] for name in lengths}
 
     def _walk(self) -> str:
         """Bring fixed values and broken limits in by strides, and mend the poles after each."""
+        if self.start.scalable and not self.state.history and self._steps_left():
+            self._scale()
         space = self.start.space(self.state.values, walking=True)
         if space.distance(space.point(self.state.values)) > _ARRIVED:
             descent = self._descent(self._matching(space))
@@ -176,10 +192,11 @@ class Attempt:
         shaped = [step.error for step in state.history if step.stage == "mask"]
         self._record("verify", found.spectrum.accuracy, found.excess)
         # Another round can only mend what the loop got wrong, not what it knew it had missed.
-        surprise = found.excess > 0 and (not shaped or shaped[-1] < 0.7 * found.excess)
+        expected = min(0.7 * found.excess, found.excess - 0.01)
+        surprise = not found.secure and (not shaped or shaped[-1] < expected)
         strayed = found.deviation > 0.95 * (self.goal.deviation or np.inf)
         drifted = strayed and state.follows_target and (not shaped or shaped[-1] < 0.02)
-        again = (surprise or drifted) and self.start.settings.steps > 0
+        again = (surprise or drifted) and found.poles.size and self.start.settings.steps > 0
         return "mask" if again and state.rounds < _MOST_ROUNDS else "done"
 
     def _frequencies(self) -> np.ndarray:

@@ -49,14 +49,16 @@ class Checkpoint:
         """Make the folder this job's, unless it holds something of another's."""
         own = self._path("job")
         taken = [name for name in RESULT_FILES if (self.folder / name).exists()]
-        if not overwrite and own.exists() and self._read(own)["job"] != self.job:
+        begun = list(own.parent.glob("start-*.json"))
+        ours = overwrite or (own.exists() and self._read(own)["job"] == self.job)
+        if not ours and own.exists() and (begun or taken):
             raise InputError(f"{self.folder} holds a different design. {_REMEDY}")
-        if not overwrite and not own.exists() and taken:
+        if not ours and taken:
             raise InputError(f"{self.folder} already holds {', '.join(taken)}. {_REMEDY}")
         try:
             own.parent.mkdir(parents=True, exist_ok=True)
             if overwrite:
-                for path in [*own.parent.glob("start-*.json"), *(self.folder / n for n in taken)]:
+                for path in [*begun, *(self.folder / n for n in taken)]:
                     path.unlink()
         except OSError as error:
             raise InputError(f"Cannot use the folder {self.folder}: {error.strerror}.") from None

@@ -27,6 +27,7 @@ _BACKGROUND_WEIGHTS = np.array([0.5, 0.15, 0.05])  # its value, slope and curvat
 _SMALLEST_LEVEL = 0.03
 _DIFFERENCE = 1e-6
 _FIRST_REACH = 0.25  # of the centre frequency
+_WIDEST_REACH = 0.55
 _REMESH = 0.3  # a mesh that has been stretched this far is made afresh
 
 
@@ -73,6 +74,8 @@ class Matching:
         # Past the physical modes lies a cluster of PML modes, which is slow to search.
         count = origin.detail.count if origin else target.poles.size + SPARE_MODES
         modes = self.probe.modes(analysis, count, reach)
+        if origin is None and len(modes) < target.poles.size:  # the start is far out of tune
+            modes = self.probe.modes(analysis, count, _WIDEST_REACH * self.goal.center)
         poles, sigma = usable_modes(modes)
         order = assign(poles, sigma, target, expected)
         s = analysis.spectrum(self.frequencies).s if self.frequencies.size else np.empty((0, 2, 2))

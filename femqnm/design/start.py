@@ -37,6 +37,7 @@ class Start:
     wanted: Values
     goal: Goal
     settings: Settings
+    scalable: bool = False  # the values may belong to another frequency
 
     @property
     def wavelength(self) -> float:

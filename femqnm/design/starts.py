@@ -65,7 +65,9 @@ def starts_from_tables(tables: Mapping[str, Any], goal: Goal) -> list[Start]:
         length, start = min(((_walk_length(s), s) for s in options), key=lambda pair: pair[0])
         ranked.append((entry.distance + length, start))
     ordered = [start for _, start in sorted(ranked, key=lambda pair: pair[0])]
-    first, *others = [request, *ordered] if complete else ordered
+    held = {family_of(name) for name, value in fixed.items() if value} - {"permittivity"}
+    scalable = not held and kind != "diffractive-reflector"
+    first, *others = [replace(request, scalable=scalable), *ordered] if complete else ordered
     quick = kind == "cross-aperture" and "hole" not in own.parameters()
     return _completed([first, *(replace(s, wanted=fixed) for s in others)], 5 if quick else 2)
 

@@ -11,11 +11,14 @@ from femqnm.design.goal import Goal
 from femqnm.design.mask import Margin
 from femqnm.design.probe import Probe
 from femqnm.design.tracking import SPARE_MODES, assign, reach_of, usable_modes
+from femqnm.errors import SolverError
 from femqnm.qnmt.expansion import Complex, Real
 from femqnm.qnmt.prototypes import reflection_ratio
 from femqnm.solve.results import Modes, Spectrum
 
 _POINTS = 601
+_LARGEST_SWEEP_ERROR = 1e-3
+_THIN = -0.015  # an excess that another mesh of the same accuracy might turn into a miss
 _MOST_SPARE_MODES = 6
 _ACROSS_A_MODE = np.linspace(-4, 4, 33)  # in units of its Gamma
 
@@ -50,15 +53,18 @@ class Verification:
         return self.excess <= 0
 
     @property
+    def secure(self) -> bool:
+        """Whether every limit holds with some room."""
+        return self.excess <= _THIN
+
+    @property
     def score(self) -> float:
-        """Lower is better: the excess while the mask is missed, and then the deviation."""
-        return min(self.deviation, 1.0) - 1 if self.met else self.excess
+        """Lower is better: the excess until the mask holds securely, and then the deviation."""
+        return min(self.deviation, 1.0) - 2 if self.secure else self.excess
 
 
 def verify(goal: Goal, stack: Stack, probe: Probe, also: Real) -> Verification:
     """Sweep the goal's span, the frequencies in `also`, and every resonance however narrow."""
-    from femqnm.solve.api import sweep
-
     analysis = probe.analyse(stack)
     (low, high), order = goal.span, goal.target.poles.size
     reach = max(high - goal.center, goal.center - low, reach_of(goal.target.poles, goal.center))
@@ -69,10 +75,11 @@ def verify(goal: Goal, stack: Stack, probe: Probe, also: Real) -> Verification:
     parts = [np.linspace(low, high, _POINTS), near_modes[(near_modes > low) & (near_modes < high)]]
     parts += [np.linspace(band.start_ghz, band.stop_ghz, _POINTS // 3) for band in goal.mask.bands]
     frequencies = _distinct(np.concatenate(parts), np.concatenate([also, goal.mask.edges]))
-    if stack.incidence.theta and stack.incidence.bloch is None:
-        spectrum = sweep(stack, frequencies, accuracy=probe.accuracy)
-    else:
-        spectrum = analysis.spectrum(frequencies)
+    spectrum = analysis.spectrum(frequencies)
+    if not (np.isfinite(spectrum.s).all() and spectrum.sweep_error < _LARGEST_SWEEP_ERROR):
+        raise SolverError(
+            f"The verifying sweep is unreliable: its error is {spectrum.sweep_error:.1g}."
+        )
     transmission = np.abs(spectrum.s[:, 1, 0])
     error = np.abs(transmission - goal.target.transmission(frequencies))
     margins = goal.mask.margins(frequencies, transmission)
