@@ -147,3 +147,9 @@ def test_modes_at_a_fixed_angle_say_what_they_solve():
         r = [(inside - w * outside) / (inside + w * outside) for w in (1, 9)]
         misses.append(np.abs(np.square(r) * np.exp(20j * inside) - 1))
     assert np.min(misses, axis=0).max() < 1e-6  # one is TE and the other TM
+
+
+def test_a_low_q_pole_is_found_between_branch_cuts():
+    with pytest.warns(AccuracyWarning, match="grazes"):
+        found = modes(Stack(10, [Layer(3, 2.0)]), 25, 2)
+    assert np.allclose(found.poles, slab_poles(2.0, 3, 1), atol=1e-5)

@@ -16,6 +16,7 @@ from femqnm.solve.shift import Shift, nearest_roots
 _FARTHEST = 3.0  # of the frequency asked for
 _LOWEST = 0.08
 _MORE = 10  # further eigenpairs per shift once the first few do not suffice
+_MOST = 80
 _LARGE = 12_000  # unknowns, beyond which few shifts are tried
 
 
@@ -99,6 +100,7 @@ def search_modes(mesh: Discretisation, count: int, ports: tuple[Port, ...], back
     search = Search(near, count, ports, backend)
     search.look(mesh, near, count + 1, _FARTHEST * near)
     shifts = 4 if search.unknowns > _LARGE else 24 + 2 * count
+    pairs = min(count, _MORE) + _MORE
     for attempt in range(shifts):
         hole = search.hole()
         if hole is None:
@@ -113,5 +115,8 @@ def search_modes(mesh: Discretisation, count: int, ports: tuple[Port, ...], back
         k = k.real if abs(k.imag) < 0.05 * abs(k) else complex(max(k.real, 0.1 * abs(k)), k.imag)
         if abs(k) > 1.05 * mesh.k:
             mesh = Discretisation(mesh.stack, 1.1 * abs(k), mesh.accuracy, mesh.memory_gb)
-        search.look(mesh, k, min(count, _MORE) + _MORE, search.radius)
+        centre, radius = search.discs[-1]
+        if radius < 0.4 * abs(centre) and search.unknowns <= _LARGE:
+            pairs = min(2 * pairs, _MOST)  # a branch cut's modes crowd the disc
+        search.look(mesh, k, pairs, search.radius)
     return search
