@@ -32,14 +32,14 @@ def run_cases(name: str, cases: Iterable[str], run: Callable[[str], Row]) -> dic
     path = RESULTS / f"{name}.json"
 
     def stored() -> dict[str, Row]:
-        rows = json.loads(path.read_text())["cases"] if path.exists() else {}
-        return {case: rows[case] for case in cases if case in rows}
+        return json.loads(path.read_text())["cases"] if path.exists() else {}
 
     for case in [] if args.stored else args.cases or cases:
         row = run(case)
         print(case, {key: value for key, value in row.items() if key != "cell"}, flush=True)
         path.write_text(json.dumps({"cases": stored() | {case: row}}, indent=1) + "\n")
-    return stored()
+    rows = stored()
+    return {case: rows[case] for case in cases if case in rows}
 
 
 def summary(result: DesignResult) -> Row:

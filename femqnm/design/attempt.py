@@ -12,7 +12,7 @@ from femqnm.design.descent import FIRST_RADIUS, Descent, Objective
 from femqnm.design.matching import Matching
 from femqnm.design.probe import Counts, Probe
 from femqnm.design.result import Step
-from femqnm.design.shaping import Shaping, sample_frequencies
+from femqnm.design.shaping import Shaping, deviation_excess, sample_frequencies
 from femqnm.design.space import Space, Values
 from femqnm.design.start import Start
 from femqnm.design.verification import Verification, verify
@@ -158,7 +158,8 @@ class Attempt:
     def _matching(self, space: Space) -> Matching:
         criteria = self.start.settings.objective
         opaque = abs(self.goal.target.background[1, 0]) < 0.005 and self.start.kind != "cross-array"
-        if criteria == "ratios" and not opaque:
+        unbroken = self.start.kind == "cross-aperture" and "hole" not in self.state.values
+        if criteria == "ratios" and not (opaque or unbroken):  # unbroken sheets have no other C
             criteria = "background"
         return Matching(self.goal, space, self._probe(0), criteria)
 
@@ -194,8 +195,8 @@ class Attempt:
         # Another round can only mend what the loop got wrong, not what it knew it had missed.
         expected = min(0.7 * found.excess, found.excess - 0.01)
         surprise = not found.secure and (not shaped or shaped[-1] < expected)
-        strayed = found.deviation > 0.95 * (self.goal.deviation or np.inf)
-        drifted = strayed and state.follows_target and (not shaped or shaped[-1] < 0.02)
+        strayed = deviation_excess(found.deviation, self.goal.deviation or 1e9)
+        drifted = state.follows_target and strayed > max([-0.04, *shaped[-1:]]) + 0.02
         again = (surprise or drifted) and found.poles.size and self.start.settings.steps > 0
         return "mask" if again and state.rounds < _MOST_ROUNDS else "done"
 

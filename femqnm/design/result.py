@@ -45,6 +45,8 @@ class Step:
             state = (
                 f"{100 * abs(self.error):7.1f} % {'over' if self.error > 0 else 'under'} the limit"
             )
+        if self.stage in ("mask", "verify") and self.error > 9.99:
+            state = "    far over the limit"
         return (
             f"start {self.start}  {self.stage:<7}{self.accuracy:<7}{state:<26}"
             f"{self.eigensolves:3d} eigensolves {self.seconds:6.1f} s"

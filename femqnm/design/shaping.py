@@ -6,6 +6,8 @@ cancel in these ratios, so they are far more nearly linear in the parameters tha
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from femqnm.design.descent import Point
@@ -41,6 +43,11 @@ def sample_frequencies(goal: Goal) -> Real:
         even = np.interp(np.linspace(0, arc[-1], 36 if goal.mask.bands else 70), arc, dense)
         parts.append(even[~np.any([b.covers(even) for b in goal.mask.bands] or [False * even], 0)])
     return np.unique(np.concatenate(parts))
+
+
+def deviation_excess(deviation: Any, allowed: float) -> Any:
+    """A deviation from the target's |S21|, on the scale of the mask's excess."""
+    return (deviation / allowed - _DEVIATION_SHARE) / _DEVIATION_SCALE
 
 
 class Shaping:
@@ -101,7 +108,7 @@ class Shaping:
             found = np.where(self._transmits, 1, size) / hypotenuse
             change = (np.where(self._transmits, -size, 1) / hypotenuse**3)[free]
             error, scale = (found - self._target)[free], _DEVIATION_SCALE * allowed
-            both = (np.append(error, -error) - _DEVIATION_SHARE * allowed) / scale
+            both = deviation_excess(np.append(error, -error), allowed)
             excess, slope = (
                 np.append(excess, both),
                 np.append(slope, [change / scale, -change / scale]),
@@ -111,8 +118,8 @@ class Shaping:
         gradient[np.arange(rows.size), rows] = slope * (values.conj() / size)[rows]
         return excess, gradient
 
-    def _point(self, x: Real, analysis: object) -> Point:
-        s = analysis.spectrum(self.frequencies - self._shift).s  # type: ignore[attr-defined]
+    def _point(self, x: Real, analysis: Any) -> Point:
+        s = analysis.spectrum(self.frequencies - self._shift).s
         return Point(x, self._ratios(s) + self._offset, analysis, s)
 
     def _parts(self, s: Complex) -> tuple[Complex, Complex]:

@@ -128,8 +128,8 @@ class Start:
         if wanted is None:
             sigma = self.goal.target.sigma
             return bool(settings.symmetric or abs((sigma / sigma[0]) ** 2 - 1).max() < 1e-6)
-        # Each spacer gives one transmission zero, so distinct zeros need unequal spacers.
-        distinct = wanted.family in ("elliptic", "inverse-chebyshev") and wanted.order > 2
+        # Each spacer gives one transmission zero, so two equal ones leave one side without any.
+        distinct = wanted.family in ("elliptic", "inverse-chebyshev") and wanted.order == 3
         return bool(settings.symmetric or not distinct)
 
     def _variable(self, names: tuple[str, ...]) -> Variable:
