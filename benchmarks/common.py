@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import platform
+import re
 import subprocess
 import sys
 import time
@@ -18,6 +19,7 @@ import numpy as np
 from femqnm.cells.bundled import geometries_folder
 
 RESULTS = Path(__file__).parent / "results"
+DOCS = Path(__file__).parent.parent / "docs"
 REFERENCE = json.loads((geometries_folder() / "reference.json").read_text())["cells"]
 
 
@@ -77,7 +79,7 @@ def figure(panels: int, height: float = 3.4) -> tuple[Any, Any]:
 
 
 def publish(name: str, data: dict[str, Any], text: str, plot: Any) -> None:
-    """Print the table, and store it with the plot and the JSON."""
+    """Print the table, put it between its markers in the manual, and store the plot and JSON."""
     RESULTS.mkdir(exist_ok=True)
     machine = {
         "cores": os.cpu_count(),
@@ -85,6 +87,10 @@ def publish(name: str, data: dict[str, Any], text: str, plot: Any) -> None:
         "load": os.getloadavg(),
     }
     (RESULTS / f"{name}.json").write_text(json.dumps(data | {"machine": machine}, indent=1) + "\n")
-    (RESULTS / f"{name}.md").write_text(text)
+    marked = re.compile(rf"(<!-- {name}\.py -->\n).*?(<!-- end -->)", re.S)
+    for page in DOCS.glob("*.md"):
+        new, count = marked.subn(lambda m: f"{m[1]}\n{text}\n{m[2]}", page.read_text("utf-8"))
+        if count:
+            page.write_text(new, "utf-8")
     plot.savefig(RESULTS / f"{name}.png", dpi=90)
     print(text)

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
+from common import DOCS
 from design_runs import COLUMNS, Row, publish_designs, run_cases, summary
 
 from femqnm.cells.bundled import bundled_files
 from femqnm.design.api import design
 
 NAME = "design_bundled"
-IMAGES = Path(__file__).parent.parent / "docs" / "images"
 
 
 def run(case: str) -> Row:
     """Design from the file alone."""
     result = design(f"design-{case}", workers=1, progress=print)
-    result.plot(window=False).savefig(IMAGES / f"design-{case}.png", dpi=60)
+    result.plot(window=False).savefig(DOCS / "images" / f"design-{case}.png", dpi=80)
     return summary(result)
 
 
