@@ -11,14 +11,17 @@ import numpy as np
 import scipy.sparse
 import skfem
 
+from femqnm.errors import SolverError
 from femqnm.fem import polynomials
 from femqnm.fem.amplitudes import Amplitudes, DenseAmplitudes
 from femqnm.fem.arrays import Array, Sparse, adjoint
 from femqnm.fem.plane import Plane, Samples
 from femqnm.fem.quad_unknowns import SIDES, QuadUnknowns
-from femqnm.fem.section import Section
+from femqnm.fem.section import TOO_THIN, Section
 from femqnm.fem.walls import Walls, Waves, directions
 from femqnm.mesh.slices import QuadMesh
+
+_STIFFEST = 2e13  # the largest cutoff times period^2; beyond it rounding spoils the lowest waves
 
 
 def _product_rule(first: tuple[Array, Array], second: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -184,7 +187,10 @@ class QuadPlane(Plane):
     @cached_property
     def _modes(self) -> DenseAmplitudes:
         size = max(walls.span.period for walls in self.walls)
-        return Section(self, np.zeros(self.cells, bool)).modes(size)
+        modes = Section(self, np.zeros(self.cells, bool)).modes(size)
+        if modes.cutoffs.max() * size**2 > _STIFFEST:
+            raise SolverError(TOO_THIN)
+        return modes
 
     def own_waves(self, free: Array) -> Amplitudes:
         return DenseAmplitudes(self._modes.matrix.compress(free, axis=2), self._modes.cutoffs)

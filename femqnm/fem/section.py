@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.linalg
 
+from femqnm.errors import SolverError
 from femqnm.fem.amplitudes import DenseAmplitudes
 from femqnm.fem.arrays import Array, Sparse, adjoint
 from femqnm.fem.plane import Plane
@@ -15,7 +16,12 @@ from femqnm.threads import threads_for
 
 _Solve = Callable[[Array], Array]
 _LOWEST = 6
+_ROUNDING = 1e-13  # of the largest eigenvalue: those below it have hardly a digit left
 _DENSE_SOLVE = 700
+TOO_THIN = (
+    "the mesh has elements too thin to compute with; edges may almost coincide. "
+    "Make them meet exactly, or part them by 1e-4 periods or more"
+)
 
 
 class Section:
@@ -43,11 +49,14 @@ class Section:
         """The map to all modes. A cutoff that is tiny against 1 / `size` counts as TEM."""
         mass = (adjoint(self.field) @ self.field).tocsc()
         floor = 1e-5 / size**2
-        solve = _mass_solver(mass)
-        with threads_for(len(self.nodes) ** 3):
-            tm_cutoffs, tm = self._tm_modes(mass, floor)
-            te_cutoffs, te = self._te_modes(solve, floor)
-        tem = _complement(mass, solve, tm, te)
+        try:
+            solve = _mass_solver(mass)
+            with threads_for(len(self.nodes) ** 3):
+                tm_cutoffs, tm = self._tm_modes(mass, floor)
+                te_cutoffs, te = self._te_modes(solve, floor)
+            tem = _complement(mass, solve, tm, te)
+        except np.linalg.LinAlgError as error:
+            raise SolverError(TOO_THIN) from error
         counts = len(tm), len(te) + len(tem)
         matrix = np.zeros((2, max(counts), mass.shape[0]), np.result_type(tm, te))
         cutoffs = np.full((2, max(counts)), 1e6 / size**2)
@@ -64,18 +73,24 @@ class Section:
         nodal_mass = (adjoint(self.potential) @ self.potential).toarray()
         cutoffs, vectors = scipy.linalg.eigh(stiffness, nodal_mass, check_finite=False)
         # Rounding spoils the smallest eigenvalues, but not the norms of their vectors.
-        lowest = self.field @ (self.gradient @ vectors[:, :_LOWEST])
-        cutoffs[:_LOWEST] = np.linalg.norm(lowest, axis=0) ** 2
+        count = _spoiled(cutoffs)
+        lowest = self.field @ (self.gradient @ vectors[:, :count])
+        cutoffs[:count] = np.linalg.norm(lowest, axis=0) ** 2
         return _normalised(cutoffs, weighted @ vectors, floor)
 
     def _te_modes(self, solve: _Solve, floor: float) -> tuple[Array, Array]:
         source = adjoint(self.curl)
         operator = self.curl @ solve(source.toarray())
         cutoffs, vectors = scipy.linalg.eigh(operator, driver="evd", check_finite=False)
-        rows = source @ vectors
-        lowest = self.field @ solve(rows[:, :_LOWEST])
-        cutoffs[:_LOWEST] = np.linalg.norm(lowest, axis=0) ** 2
+        rows, count = source @ vectors, _spoiled(cutoffs)
+        lowest = self.field @ solve(rows[:, :count])
+        cutoffs[:count] = np.linalg.norm(lowest, axis=0) ** 2
         return _normalised(cutoffs, rows, floor)
+
+
+def _spoiled(cutoffs: Array) -> int:
+    """How many of the rising eigenvalues to recompute. Each opening has one that is zero."""
+    return _LOWEST + int((cutoffs < _ROUNDING * cutoffs.max(initial=0.0)).sum())
 
 
 def _normalised(cutoffs: Array, columns: Array, floor: float) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ Polygon = tuple[int, ...]
 
 # Every option that the user's own gmsh session could have changed under us.
 _OPTIONS = {
-    "Mesh.Algorithm": 6,
+    "Mesh.Algorithm": 5,  # Delaunay; the frontal default can leave the inside of a circle empty
     "Mesh.ElementOrder": 1,
     "Mesh.MeshSizeExtendFromBoundary": 0,
     "Mesh.MeshSizeFactor": 1,

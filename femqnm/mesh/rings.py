@@ -31,10 +31,15 @@ class _Corner:
     outgoing: tuple[int, int]
 
 
+def _height(step: Floats, rays: Floats) -> float:
+    """How far a step leads from an edge. A mean tangent would not do where the edge bends."""
+    return float(np.abs(cross(rays, step))[rays @ step > 0].min(initial=math.hypot(*step)))
+
+
 class Rings:
     """`targets` gives the first element's size at each point on a metal edge.
 
-    `tangents` gives the edge's direction at those of them that are not corners.
+    `rays` gives the directions in which the edge leaves those of them that are not corners.
     """
 
     def __init__(
@@ -42,11 +47,11 @@ class Rings:
         points: Floats,
         sharp: set[frozenset[int]],
         targets: dict[int, float],
-        tangents: dict[int, Floats],
+        rays: dict[int, Floats],
         ratio: float,
     ) -> None:
         self.points, self.sharp, self.targets = list(points), set(sharp), dict(targets)
-        self.tangents, self.ratio = dict(tangents), ratio
+        self.rays, self.ratio = dict(rays), ratio
         self._weights: list[dict[int, float]] = [{index: 1.0} for index in range(len(points))]
         self._coarse = len(points)
         self._cuts: dict[tuple[int, int], int | None] = {}
@@ -72,8 +77,8 @@ class Rings:
             along = frozenset((vertex, other)) in self.sharp
             excess = 0.0
             step = self.points[other] - self.points[vertex]
-            if vertex in self.tangents:
-                excess = 0.0 if along else abs(float(cross(self.tangents[vertex], step)))
+            if vertex in self.rays:
+                excess = 0.0 if along else _height(step, self.rays[vertex])
             elif vertex in self.targets:
                 excess = math.hypot(*step) / _CORNER_SLACK
             # Rounded, so that an edge and its periodic image are treated alike.
@@ -175,6 +180,6 @@ class Rings:
                 chain.append(cut)
                 self.targets[cut] = self.targets[vertex]
                 step = self.points[other] - self.points[vertex]
-                self.tangents[cut] = step / math.hypot(*step)
+                self.rays[cut] = np.array([step, -step]) / math.hypot(*step)
         self.sharp.discard(frozenset((first, second)))
         self.sharp.update(map(frozenset, itertools.pairwise([*chain, second])))

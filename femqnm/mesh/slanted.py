@@ -55,9 +55,9 @@ class _Planned:
         arrangement = Arrangement.of(patterns, box, sides)
         coarse, polygons = coarse_mesh(arrangement, box, self._size_field(box))
         sharp = arrangement.segments[arrangement.sharp]
-        targets, tangents = self._targets(coarse, box.images(sharp), box)
+        targets, rays = self._targets(coarse, box.images(sharp), box)
         edges = set(map(frozenset, pieces(coarse, sharp, box.close).tolist()))
-        rings = Rings(coarse, edges, targets, tangents, self.grading.ratio)
+        rings = Rings(coarse, edges, targets, rays, self.grading.ratio)
         refined = rings.refine(polygons)
         self.weights = rings.weights()
         points = self.weights @ coarse
@@ -99,15 +99,16 @@ class _Planned:
     def _targets(
         self, points: Floats, sharp: Floats, box: Box
     ) -> tuple[dict[int, float], dict[int, Floats]]:
-        """The first element at each point on a metal edge, and the edge's direction if smooth."""
-        layout, targets, tangents = self.layout, {}, {}
+        """The first element at each point on a metal edge, and the edge's rays if smooth."""
+        layout, targets, rays = self.layout, {}, {}
         scale = min(layout.size, layout.wavelength(self.run.layers)) / 4
         clearance = min(layout.clearance(layer) for layer in self.run.layers)
         direction = sharp[:, 1] - sharp[:, 0]
         direction /= np.linalg.norm(direction, axis=1, keepdims=True)
         for index, point in enumerate(points):
             distance = nearest_on(point[None], sharp)[1][0]
-            own = direction[distance < 3 * box.close]
+            on = distance < 3 * box.close
+            own = direction[on]
             if len(own):
                 # The point's own edge goes on, straight or gently curved, without being a feature.
                 aside = np.abs(cross(direction, point - sharp[:, 0])) > _CORNER * distance
@@ -115,9 +116,10 @@ class _Planned:
                 size = self.grading.first_element(np.array(min(feature, 4 * clearance)), scale)
                 targets[index] = float(f"{size:.4g}")
                 if np.abs(cross(own[:, None], own)).max() < _CORNER:
-                    mean = np.sign(own @ own[0]) @ own
-                    tangents[index] = mean / np.linalg.norm(mean)
-        return targets, tangents
+                    ends = sharp[on].reshape(-1, 2) - point
+                    reach = np.linalg.norm(ends, axis=1)
+                    rays[index] = ends[reach > 3 * box.close] / reach[reach > 3 * box.close, None]
+        return targets, rays
 
     def _ends(self, layer: int, targets: dict[int, float], box: Box) -> Floats:
         """The ends of a layer's elements along z, as fractions of its thickness."""

@@ -13,7 +13,8 @@ from femqnm.solve.ports import channel_shares
 from femqnm.solve.subspace import enlarged
 from femqnm.solve.tables import Tables
 
-TOLERANCE = 2e-7  # on S
+TOLERANCE = 2e-7  # on the basis's share of the error in S
+ACCEPTED = 1e-6  # with the interpolation's
 NODES = 7
 _STEPS = 16
 _PATIENCE = 7
@@ -74,8 +75,8 @@ class Band:
             Tables.of(nodes, olds, self._shares), Tables.of(nodes, projections, shares)
         )
 
-    def _residuals(self, k: Array, exact: bool) -> tuple[Array, float]:
-        """Corrections to the solutions at k, and the error in S that they imply.
+    def _residuals(self, k: Array, exact: bool) -> tuple[Array, float, float]:
+        """Corrections to the solutions at k, and the errors in S of interpolation and basis.
 
         With `exact`, each wave number gets factors of its own.
         """
@@ -97,11 +98,12 @@ class Band:
             corrections = np.hstack(list(map(Pencil.precondition, pencils, parts)))
         else:
             corrections = self._precondition(residuals)
-        # The first is the interpolation's share, and the second the basis's.
         tested = self._basis.conj().T @ residuals
-        error = np.abs(np.sum(np.hstack(list(states)).conj() * tested, axis=0))
-        error += np.abs(np.sum(residuals.conj() * corrections, axis=0))
-        return corrections, float(error.max(initial=0.0)) / 2
+        interpolation, basis = (
+            float(np.abs(np.sum(left.conj() * right, axis=0)).max(initial=0.0)) / 2
+            for left, right in ((np.hstack(list(states)), tested), (residuals, corrections))
+        )
+        return corrections, interpolation, basis
 
     def _projection_at(self, k: float) -> Projection:
         model = self.mesh.model(self.sector, k)
@@ -132,9 +134,13 @@ class Band:
             # The centre's factors serve badly where a changing Bloch phase crosses small elements.
             exact = self.mesh.moving and step == _PATIENCE and self.error > 1e3 * TOLERANCE
             tests = np.union1d(self.nodes if exact else self.nodes[::2], worst)
-            corrections, error = self._residuals(tests, exact)
-            self.error = max(error, self._first_order_error(corrections, states))
-            if settled and self.error < TOLERANCE and len(worst):
+            corrections, interpolation, basis = self._residuals(tests, exact)
+            basis = max(basis, self._first_order_error(corrections, states))
+            self.error = interpolation + basis
+            if settled and basis < TOLERANCE and len(worst):
+                # A larger basis cannot mend the interpolation; only a narrower band can.
+                if self.error > ACCEPTED:
+                    return False
                 self._checked = np.union1d(self._checked, k)
                 return True
             self._enlarge(corrections, exact)
