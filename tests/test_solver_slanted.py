@@ -79,3 +79,26 @@ def test_a_minute_step_is_right_or_refused(step):
         assert step < 1e-4 and "almost coincide" in str(error)
     else:
         assert np.abs(stepped - solved((1, 1))).max() < 2e-3
+
+
+def mixed(angle, gap):
+    """An aligned sheet, and behind it one that is turned by `angle`."""
+    first = Layer(0, "metal", [Rectangle((8, 1), 1.0)])
+    second = Layer(0, 1.0, [Rectangle((2, 3), "metal", angle=angle)])
+    return Stack(10, [first, Layer(gap, 2.2), second])
+
+
+def test_a_slanted_sheet_close_to_an_aligned_one():
+    """So thin a gap has enough waves to fill a work array from one element."""
+    aligned, slanted = (sweep(mixed(angle, 0.35), [6]).s for angle in (0, 1e-3))
+    assert np.abs(aligned - slanted).max() < 3e-3
+
+
+def test_a_complex_shift_between_both_kinds_of_mesh():
+    holes = Layer(0, "metal", [Circle(3, 1.0)])
+    stack = Stack(10, [holes, Layer(2, 2.2), Layer(0, "metal", [Rectangle((8, 1), 1.0)])])
+    cell = Discretisation(stack, 0.25, LEVELS["draft"])
+    pencil = cell.pencil((True, False), 0.2 - 0.05j)
+    field = np.random.default_rng(0).standard_normal((pencil.size, 1)) + 0j
+    load = pencil.stiffness(field) - pencil.shift * pencil.mass(field)
+    assert np.abs(pencil.solve(load) - field).max() < 1e-5

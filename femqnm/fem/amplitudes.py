@@ -120,7 +120,7 @@ class TensorAmplitudes(Amplitudes):
         for component, blocks, x in self._components:
             field = self._turn[component, 0] * amplitudes[:, 0]
             field += self._turn[component, 1] * amplitudes[:, 1]
-            field = field.astype(dtype, copy=False).reshape(count, *self._shape)
+            field = np.ascontiguousarray(field, dtype).reshape(count, *self._shape)
             half, start = (adjoint(x) @ field.view(x.dtype)).view(dtype), 0
             for block in blocks:
                 part = half[:, start : start + block.x.shape[1]].reshape(-1, self._shape[1])

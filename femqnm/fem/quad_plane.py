@@ -162,7 +162,8 @@ class QuadPlane(Plane):
         field = np.zeros((2, len(cutoffs), scatter.shape[1]), np.result_type(self.gradient.dtype))
         for rule in np.unique(counts[cells], axis=0):
             alike = cells[(counts[cells] == rule).all(axis=1)]
-            for part in np.array_split(alike, 1 + len(alike) * len(cutoffs) * rule.prod() // 2**21):
+            step = max(1, 2**21 // (len(cutoffs) * rule.prod()))
+            for part in np.split(alike, range(step, len(alike), step)):
                 rows = scatter[(size * part[:, None] + np.arange(size)).ravel()]
                 touched = np.unique(rows.indices)
                 for component, local in enumerate(self._transforms(part, rule, waves)):
