@@ -100,7 +100,7 @@ def slotted(request):
     return (
         stack,
         shape.center,
-        driven_field(stack, 18, accuracy="draft" if shape.angle else "normal"),
+        driven_field(stack, 18, accuracy="fine" if shape.angle else "normal"),
     )
 
 

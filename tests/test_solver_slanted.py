@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from exact import C
 
+import femqnm
 from femqnm import Circle, Incidence, Layer, Polygon, Rectangle, SolverError, Stack, modes, sweep
 from femqnm.mesh.accuracy import LEVELS
+from femqnm.solve.analysis import Analysis
 from femqnm.solve.discretisation import Discretisation
 
 
@@ -102,3 +104,18 @@ def test_a_complex_shift_between_both_kinds_of_mesh():
     field = np.random.default_rng(0).standard_normal((pencil.size, 1)) + 0j
     load = pencil.stiffness(field) - pencil.shift * pencil.mass(field)
     assert np.abs(pencil.solve(load) - field).max() < 1e-5
+
+
+def test_a_slanted_mesh_resolves_the_slots_behind_it():
+    """They run along the quarter cell's walls, but not past the middle of a wall's open part."""
+    cell = femqnm.diffractive_reflector(
+        period=21.2,
+        stripe_width=1.97,
+        gap=0.09,
+        slot_width=[0.42, 0.39],
+        slot_length=[6.5, 6.55],
+        thickness=[0.7, 3],
+        permittivity=[11.2, 1.43],
+    )
+    draft, normal = (Analysis(cell, 9.8, level).modes(2).poles for level in ("draft", "normal"))
+    assert np.abs(draft - normal).max() < 0.015

@@ -14,6 +14,7 @@ from femqnm.mesh.session import gmsh_model, plane_mesh
 
 SizeField = Callable[[Floats], Floats]
 Polygon = tuple[int, ...]
+_SAMPLES = 64  # of the size field along a segment
 
 # Every option that the user's own gmsh session could have changed under us.
 _OPTIONS = {
@@ -41,13 +42,21 @@ def _seeds(segments: Floats, box: Box, size: SizeField) -> Floats:
         length, wanted = np.linalg.norm(step, axis=1), size(parts.mean(axis=1))
         for index in range(len(parts)):
             if stage == "lengths":
-                count = math.ceil(length[index] / wanted[index] - 0.2)
-                fractions = np.arange(1, count) / count
+                fractions = _spread(parts[index], length[index], size)
             else:
                 fractions = _facing(points, parts[index], length[index], wanted[index], box.close)
             points = np.vstack([points, start[index] + fractions[:, None] * step[index]])
         points = box.merged(box.with_twins(points))
     return points
+
+
+def _spread(part: Floats, length: float, size: SizeField) -> Floats:
+    """Where to divide a segment, so that its pieces follow the size field."""
+    ends = np.linspace(0, 1, _SAMPLES + 1)
+    middles = part[0] + (ends[:-1, None] + 0.5 / _SAMPLES) * (part[1] - part[0])
+    elements = np.append(0, np.cumsum(length / _SAMPLES / size(middles)))
+    count = max(math.ceil(elements[-1] - 0.2), 1)
+    return np.interp(np.arange(1, count) / count * elements[-1], elements, ends)
 
 
 def _facing(points: Floats, part: Floats, length: float, wanted: float, close: float) -> Floats:

@@ -25,7 +25,7 @@ from femqnm.mesh.rings import Rings
 from femqnm.mesh.slices import Face, GroupMesh, QuadMesh, Slice
 
 _CORNER = 0.45  # the sine of the least turn that is refined as a corner
-_NEIGHBOUR = 2.5  # the element size at another layer's edge, over the distance to that layer
+_NEIGHBOUR = 1.5  # the element size at another layer's edge, over the distance to that layer
 
 
 def twins(points: Floats, box: Box) -> Ints:
@@ -88,7 +88,8 @@ class _Planned:
             ends = layout.depths[[run.layers.start, run.layers.stop]]
             size = _NEIGHBOUR * min(layout.distance(layer, depth) for depth in ends)
             if layer not in run.layers and not pattern.uniform and 0 < size < largest:
-                nearby.append((placed_sides([pattern], box, wrapped_sides([pattern], box)), size))
+                sides = placed_sides([pattern], box, wrapped_sides([pattern], box))
+                nearby.append((box.images(sides), size))  # so that opposite walls divide alike
 
         def field(points: Floats) -> Floats:
             sizes = [size + nearest_on(points, sides)[1].min(axis=1) for sides, size in nearby]
