@@ -220,8 +220,8 @@ def test_a_killed_design_goes_on_and_another_job_is_refused(tmp_path):
     path.write_text(SECOND_ORDER)
     command = [sys.executable, "-m", "femqnm", "design", str(path), "-o", str(folder)]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        for _ in range(2):
-            process.stderr.readline()
+        shown = (line for line in process.stderr if line.startswith("start"))  # MPI may talk too
+        next(shown), next(shown)
         process.send_signal(signal.SIGKILL)
     assert not (folder / "result.json").exists()
     before = json.loads((folder / "checkpoint" / "start-1.json").read_text())["state"]["history"]
