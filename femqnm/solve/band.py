@@ -13,8 +13,7 @@ from femqnm.solve.ports import channel_shares
 from femqnm.solve.subspace import enlarged
 from femqnm.solve.tables import Tables
 
-TOLERANCE = 2e-7  # on the basis's share of the error in S
-ACCEPTED = 1e-6  # with the interpolation's
+TOLERANCE = 2e-7  # on S
 NODES = 7
 _STEPS = 16
 _PATIENCE = 7
@@ -137,12 +136,11 @@ class Band:
             corrections, interpolation, basis = self._residuals(tests, exact)
             basis = max(basis, self._first_order_error(corrections, states))
             self.error = interpolation + basis
-            if settled and basis < TOLERANCE and len(worst):
-                # A larger basis cannot mend the interpolation; only a narrower band can.
-                if self.error > ACCEPTED:
-                    return False
+            if settled and self.error < TOLERANCE and len(worst):
                 self._checked = np.union1d(self._checked, k)
                 return True
+            if settled and basis < TOLERANCE < interpolation:
+                return False  # only a narrower band can mend the interpolation
             self._enlarge(corrections, exact)
         return False
 

@@ -10,7 +10,7 @@ from femqnm.cells.stack import Port
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import SolverError
 from femqnm.fem.arrays import Array
-from femqnm.solve.band import ACCEPTED, Band
+from femqnm.solve.band import TOLERANCE, Band
 from femqnm.solve.discretisation import Discretisation, Sector
 from femqnm.solve.ports import port_impedances
 from femqnm.solve.results import Spectrum
@@ -77,7 +77,7 @@ class Sweeper:
                 s[chosen] += band.tables.scattering(k[chosen])
                 error = max(error, band.error)
                 unknowns = max(unknowns, mesh.model(sector, band.centre).size)
-        notes = [f"the sweep converged to {error:.1e} only"] * (error > ACCEPTED)
+        notes = [f"the sweep converged to {error:.1e} only"] * (error > 5 * TOLERANCE)
         return Spectrum(
             frequencies,
             s * self.open_pairs(k),
