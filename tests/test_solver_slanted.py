@@ -11,8 +11,8 @@ from femqnm.solve.analysis import Analysis
 from femqnm.solve.discretisation import Discretisation
 
 
-def ring(outer, inner, material="metal", rest=1.0, center=(0, 0)):
-    return [Circle(outer, material, center), Circle(inner, rest, center)]
+def ring(outer, inner, material="metal", rest=1.0):
+    return [Circle(outer, material), Circle(inner, rest)]
 
 
 @pytest.mark.parametrize("seed", range(24))

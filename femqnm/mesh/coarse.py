@@ -38,14 +38,14 @@ def _seeds(segments: Floats, box: Box, size: SizeField) -> Floats:
     points = box.merged(box.with_twins(segments.reshape(-1, 2)))
     for stage in ("corners", "lengths"):
         parts = points[pieces(points, segments, box.close)]
-        start, step = parts[:, 0], parts[:, 1] - parts[:, 0]
-        length, wanted = np.linalg.norm(step, axis=1), size(parts.mean(axis=1))
-        for index in range(len(parts)):
+        steps = parts[:, 1] - parts[:, 0]
+        for part, step, length in zip(parts, steps, np.linalg.norm(steps, axis=1), strict=True):
             if stage == "lengths":
-                fractions = _spread(parts[index], length[index], size)
+                fractions = _spread(part, length, size)
             else:
-                fractions = _facing(points, parts[index], length[index], wanted[index], box.close)
-            points = np.vstack([points, start[index] + fractions[:, None] * step[index]])
+                wanted = size(part.mean(axis=0, keepdims=True))[0]
+                fractions = _facing(points, part, length, wanted, box.close)
+            points = np.vstack([points, part[0] + fractions[:, None] * step])
         points = box.merged(box.with_twins(points))
     return points
 
