@@ -67,6 +67,7 @@ def _local(workers: int | None, tasks: int | None) -> Iterator[Executor]:
     import loky
 
     count = int(workers or min(loky.cpu_count(), DEFAULT_WORKERS))
+    earlier = set(threading.enumerate())
     executor = loky.ProcessPoolExecutor(
         max_workers=max(1, min(count, tasks or count)),
         initializer=_prepare_worker,
@@ -82,6 +83,10 @@ def _local(workers: int | None, tasks: int | None) -> Iterator[Executor]:
         ) from error
     finally:
         executor.shutdown(wait=True, kill_workers=True)
+        # loky leaves this thread to free its semaphores; an exit meanwhile warns of a leak.
+        for thread in set(threading.enumerate()) - earlier:
+            if thread.name == "QueueFeederThread":
+                thread.join(timeout=1)
 
 
 def _prepare_worker(parent: int) -> None:
