@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from femqnm.cells.bundled import geometries_folder
+from femqnm.cells.files.bundled import geometries_folder
 
 RESULTS = Path(__file__).parent / "results"
 DOCS = Path(__file__).parent.parent / "docs"
@@ -29,7 +29,7 @@ def complex_array(pairs: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Run:
+class LayerRun:
     """A finished child process, whose last line of output was JSON."""
 
     output: Any
@@ -38,7 +38,7 @@ class Run:
     peak_mb: float
 
 
-def run_python(*arguments: object, threads: int | None = None) -> Run:
+def run_python(*arguments: object, threads: int | None = None) -> LayerRun:
     """Time a whole Python process. `threads` limits its BLAS."""
     names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS") if threads else ()
     environment = os.environ | dict.fromkeys(names, str(threads))
@@ -51,10 +51,10 @@ def run_python(*arguments: object, threads: int | None = None) -> Run:
     if child.returncode:
         raise SystemExit(f"{' '.join(command)} ended with status {child.returncode}")
     seconds, cpu = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
-    return Run(json.loads(output.splitlines()[-1]), seconds, cpu, usage.ru_maxrss / 1024)
+    return LayerRun(json.loads(output.splitlines()[-1]), seconds, cpu, usage.ru_maxrss / 1024)
 
 
-def run_command(*arguments: object, threads: int | None = None) -> Run:
+def run_command(*arguments: object, threads: int | None = None) -> LayerRun:
     """Time a whole femqnm command."""
     return run_python("-m", "femqnm", *arguments, "--json", threads=threads)
 
@@ -72,7 +72,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def figure(panels: int, height: float = 3.4) -> tuple[Any, Any]:
     """A figure and its row of axes."""
-    from femqnm.output.figures import new_figure
+    from femqnm.output.plots.figures import new_figure
 
     made = new_figure(max(3.8 * panels, 7), height, window=False)
     return made, made.subplots(1, panels)

@@ -14,8 +14,8 @@ import femqnm
 from femqnm import Layer, Material, Rectangle, Stack
 from femqnm.constants import LIGHT_SPEED, WAVENUMBER_PER_GHZ
 from femqnm.mesh.accuracy import LEVELS, Grading
-from femqnm.solve.backend import choose_backend, nearest_eigenpairs
 from femqnm.solve.discretisation import Discretisation
+from femqnm.solve.eigen.backend import choose_backend, nearest_eigenpairs
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from exact import half_strips, slab_poles  # noqa: E402

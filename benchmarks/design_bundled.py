@@ -5,8 +5,8 @@ from __future__ import annotations
 from common import DOCS
 from design_runs import COLUMNS, Row, publish_designs, run_cases, summary
 
-from femqnm.cells.bundled import bundled_files
-from femqnm.design.api import design
+from femqnm.cells.files.bundled import bundled_files
+from femqnm.synthesis.designer import design
 
 NAME = "design_bundled"
 

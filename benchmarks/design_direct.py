@@ -13,17 +13,17 @@ from common import figure, publish
 from design_runs import Row, disturbed, run_cases, tabulated
 from matplotlib.figure import Figure
 
-from femqnm.cells.files import load_cell
-from femqnm.design.descent import FIRST_RADIUS, Descent, Point
-from femqnm.design.goal import Goal, make_goal
-from femqnm.design.known import PUBLISHED
-from femqnm.design.matching import Matching
-from femqnm.design.probe import Counts, Probe
-from femqnm.design.space import Space
-from femqnm.design.starts import starts_from_tables
+from femqnm.cells.files.loading import load_cell
 from femqnm.errors import SolverError
 from femqnm.qnmt.expansion import Complex, Real
-from femqnm.solve.api import sweep
+from femqnm.solve.solver import sweep
+from femqnm.synthesis.families.known_structures import PUBLISHED
+from femqnm.synthesis.families.start_list import starts_from_tables
+from femqnm.synthesis.optimise.counted_solver import CountedSolver, Counts
+from femqnm.synthesis.optimise.descent import FIRST_RADIUS, Descent, Iterate
+from femqnm.synthesis.optimise.design_space import DesignSpace
+from femqnm.synthesis.optimise.matching import Matching
+from femqnm.synthesis.specs.goal import Goal, make_goal
 
 NAME = "design_direct"
 METHODS = ("poles", "spectrum")
@@ -45,18 +45,18 @@ class DirectLeastSquares:
     floor = 0.002
     excess = Matching.excess
 
-    def __init__(self, goal: Goal, space: Space, probe: Probe) -> None:
+    def __init__(self, goal: Goal, space: DesignSpace, probe: CountedSolver) -> None:
         self.space, self.probe, self.frequencies = space, probe, key_frequencies(goal)
         self.target = goal.target.transmission(self.frequencies)
         self.at_zero = self.target < 1e-3  # |S21| has a kink there, so use S21 itself
 
-    def evaluate(self, x: Real, origin: Point | None) -> Point:
+    def evaluate(self, x: Real, origin: Iterate | None) -> Iterate:
         """One factorization."""
         analysis = self.probe.analyse(self.space.stack(x), origin.analysis if origin else None)
         s = analysis.spectrum(self.frequencies).s[:, 1, 0]
-        return Point(x, np.where(self.at_zero, s, abs(s) - self.target), analysis, s)
+        return Iterate(x, np.where(self.at_zero, s, abs(s) - self.target), analysis, s)
 
-    def differentiate(self, point: Point) -> Complex:
+    def differentiate(self, point: Iterate) -> Complex:
         """By the same adjoints as the other method."""
         slopes = self.probe.derivatives(
             point.analysis, self.space.stack, point.x, frequencies=self.frequencies
@@ -73,7 +73,7 @@ def run(case: str) -> Row:
         disturbed(load_cell("elliptic3"), 0.1, int(seed), False),
     )
     start = starts_from_tables(cell.to_tables(), goal)[0]
-    space, probe = start.space(start.values), Probe(goal.center, "draft", Counts())
+    space, probe = start.space(start.values), CountedSolver(goal.center, "draft", Counts())
     objective = (
         Matching(goal, space, probe, "ratios")
         if method == "poles"
@@ -103,7 +103,7 @@ def totals(rows: list[Row]) -> Row:
 
 def plot(by_method: dict[str, list[Row]]) -> Figure:
     """Where each run ended, against its cost."""
-    from femqnm.output.figures import GREY, finish, legend_above
+    from femqnm.output.plots.figures import GREY, finish, legend_above
 
     made, axes = figure(1)
     for (method, rows), marker in zip(by_method.items(), "os", strict=False):

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from design_runs import COLUMNS, Row, disturbed, publish_designs, run_cases, summary
 
-from femqnm.cells.files import load_cell
-from femqnm.design.api import design
-from femqnm.design.known import PUBLISHED
-from femqnm.design.start import mirror_image
+from femqnm.cells.files.loading import load_cell
+from femqnm.synthesis.designer import design
+from femqnm.synthesis.families.known_structures import PUBLISHED
+from femqnm.synthesis.families.named_starts import mirror_image
 
 NAME = "design_disturbed"
 CASES = [name for name in PUBLISHED if name[-2:] not in ("-b", "-c", "-d")]

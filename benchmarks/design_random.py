@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from design_runs import COLUMNS, Row, publish_designs, run_cases, summary
 
-from femqnm.design.api import design
 from femqnm.qnmt import Filter
-from femqnm.solve.api import sweep
+from femqnm.solve.solver import sweep
+from femqnm.synthesis.designer import design
 
 NAME = "design_random"
 

@@ -12,8 +12,8 @@ import numpy as np
 from common import RESULTS, figure, publish, table
 
 from femqnm.cells.cell import Cell
-from femqnm.design.result import DesignResult
 from femqnm.errors import AccuracyWarning
+from femqnm.synthesis.design_result import DesignResult
 
 Row = dict[str, Any]
 
@@ -81,7 +81,7 @@ def publish_designs(
     name: str, rows: Mapping[str, Row], columns: Mapping[str, Callable[[Row], str]]
 ) -> None:
     """The table, and a plot of each case's eigensolves and CPU time."""
-    from femqnm.output.figures import BLUE, RED, finish
+    from femqnm.output.plots.figures import BLUE, RED, finish
 
     plot, panels = figure(2, 1.2 + 0.22 * len(rows))
     colors = [BLUE if row["met"] else RED for row in rows.values()]
@@ -95,7 +95,7 @@ def publish_designs(
 
 def disturbed(cell: Cell, share: float, seed: int, symmetric: bool) -> Cell:
     """Each length times a uniform random factor within 1 +- share; slots stay inside the cell."""
-    from femqnm.design.start import mirror_image
+    from femqnm.synthesis.families.named_starts import mirror_image
 
     random, old = np.random.default_rng(seed), cell.parameters()
     factors = {name: 1 + share * random.uniform(-1, 1) for name in old}

@@ -9,7 +9,7 @@ import numpy as np
 from common import REFERENCE, complex_array, figure, publish, run_command, table
 
 import femqnm
-from femqnm.cells.bundled import bundled_files
+from femqnm.cells.files.bundled import bundled_files
 
 
 def structure(name: str) -> dict[str, Any]:

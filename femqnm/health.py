@@ -39,7 +39,7 @@ gmsh.model.mesh.generate(2)
 answer = len(gmsh.model.mesh.getNodes()[0]) > 0, f"{gmsh.__version__}, tried on a square"
 """
 _SLEPC_PROBE = """
-from femqnm.solve.backend import slepc_status
+from femqnm.solve.eigen.backend import slepc_status
 answer = slepc_status()
 """
 _BLAS_PROBE = """

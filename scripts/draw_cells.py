@@ -8,10 +8,10 @@ from pathlib import Path
 
 from PIL import Image
 
-from femqnm.cells.files import load_cell
+from femqnm.cells.files.loading import load_cell
 from femqnm.cells.shapes import Circle, Cross, Polygon, Rectangle
 from femqnm.cells.stack import Layer, Stack, Structure
-from femqnm.output.plots import plot_cell
+from femqnm.output.plots.spectrum_plots import plot_cell
 
 BUNDLED = ("elliptic3", "bandstop3", "converter3", "reflector2")
 

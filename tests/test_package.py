@@ -33,14 +33,15 @@ def imports(path):
 def test_public_names_are_documented_and_seen_by_type_checkers(name):
     assert callable(getattr(femqnm, name))
     assert inspect.unwrap(getattr(femqnm, name)).__doc__
-    assert name in {imported for _, imported in imports(Path(femqnm.__file__))}
+    assert name in {imported for _, imported in imports(Path(femqnm.__file__).with_suffix(".pyi"))}
 
 
-def test_design_is_both_a_function_and_a_package():
+def test_design_is_a_plain_function():
     from femqnm import design
-    from femqnm.design import api
+    from femqnm.synthesis import designer
 
-    assert inspect.signature(design) == inspect.signature(api.design)
+    assert inspect.isfunction(design)
+    assert inspect.signature(design) == inspect.signature(designer.design)
     assert pickle.loads(pickle.dumps(design)) is design is femqnm.design
     with pytest.raises(femqnm.InputError, match="no file"):
         design("missing.toml")
@@ -67,3 +68,21 @@ def test_every_imported_library_is_declared():
     owners = metadata.packages_distributions()
     for module in used - sys.stdlib_module_names - optional - {"femqnm"}:
         assert {owner.lower().replace("_", "-") for owner in owners[module]} & declared, module
+
+
+def test_no_two_files_or_classes_share_a_name():
+    paths = [path for path in ROOT.glob("femqnm/**/*.py") if path.name != "__init__.py"]
+    names = [path.name for path in paths]
+    for path in paths:
+        names += re.findall(r"^class (\w+)", path.read_text(encoding="utf-8"), re.M)
+    assert sorted({name for name in names if names.count(name) > 1}) == []
+
+
+def test_every_kind_has_a_family_and_the_optimiser_names_none():
+    from femqnm.cells.kinds.kind_table import KINDS
+    from femqnm.synthesis.families.start_list import family_for
+
+    assert [family_for(kind).kind for kind in KINDS] == list(KINDS)
+    for path in ROOT.glob("femqnm/synthesis/optimise/*.py"):
+        text = path.read_text(encoding="utf-8")
+        assert [kind for kind in KINDS if f'"{kind}"' in text] == [], path.name

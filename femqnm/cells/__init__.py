@@ -1,0 +1,1 @@
+"""What is solved: shapes, materials, stacks and the kinds of cell."""

@@ -8,11 +8,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from femqnm.cells.documents import FORMAT, normalise_tables, write_tables
+from femqnm.cells.files.documents import FORMAT, normalise_tables, write_tables
 from femqnm.cells.keys import check_keys, choice, require_keys, shown
-from femqnm.cells.kinds import KINDS, PROCESS_KEYS, check_unit_slips, read_named
-from femqnm.cells.layered import layered_stack, layered_table, mapped, read_layered, read_parameter
-from femqnm.cells.quantities import is_list
+from femqnm.cells.kinds.kind_table import KINDS
+from femqnm.cells.kinds.layered import (
+    layered_table,
+    mapped,
+)
 from femqnm.cells.stack import Drawable, Incidence, Stack
 from femqnm.errors import InputError
 
@@ -33,8 +35,7 @@ class Cell(Drawable):
     _stack: Stack = field(init=False)
 
     def __post_init__(self) -> None:
-        build = layered_stack if self.kind == "stack" else KINDS[self.kind].build
-        vars(self)["_stack"] = build(self.to_table(), self.incidence)
+        vars(self)["_stack"] = KINDS[self.kind].build(self.to_table(), self.incidence)
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any]) -> Cell:
@@ -46,15 +47,8 @@ class Cell(Drawable):
         if not isinstance(table, Mapping):
             raise InputError("The file needs a [cell] table. `femqnm new` writes examples.")
         require_keys(table, ["kind"], "[cell]")
-        kind = choice(table["kind"], (*KINDS, "stack"), "kind")
-        values: dict[str, float] = {}
-        if kind == "stack":
-            template, values = read_layered(table, tables.get("parameters", {}))
-        elif "parameters" in tables:
-            raise InputError(f'[parameters] is for kind "stack". Kind {kind} has its own keys.')
-        else:
-            template = read_named(kind, table)
-            check_unit_slips(table, template)
+        kind = choice(table["kind"], KINDS, "kind")
+        template, values = KINDS[kind].read(table, tables.get("parameters"))
         incidence = _read_incidence(tables.get("incidence", {}), kind)
         return cls(kind, incidence, tables.get("title", ""), template, values)
 
@@ -70,32 +64,13 @@ class Cell(Drawable):
 
     def parameters(self) -> dict[str, float]:
         """What a design may vary, by names such as "period" and "slot_width[0]"."""
-        if self.kind == "stack":
-            return dict(self._values)
-        return {
-            name: value
-            for name, (key, _, value) in self._places().items()
-            if key not in PROCESS_KEYS
-        }
+        return KINDS[self.kind].parameters((self._template, self._values))
 
     def with_parameters(self, changes: Mapping[str, Any]) -> Cell:
         """A copy with other values. A named kind also takes "metal_thickness" and its losses."""
-        if self.kind == "stack":
-            values = dict(self._values)
-            for name, value in changes.items():
-                known = choice(name, values, "parameter")
-                values[known] = read_parameter(value, known, self._stack.period[0])
-            return replace(self, _values=values)
-        table, places = self.to_table(), self._places()
-        for key in KINDS[self.kind].keys[1:]:
-            places.setdefault(key, (key, None, 0.0))
-        for name, value in changes.items():
-            key, index, _ = places[choice(name, places, "parameter")]
-            if index is None:
-                table[key] = list(value) if is_list(value) else value
-            else:
-                table[key][index] = value
-        return replace(self, _template=read_named(self.kind, table))
+        definition, period = (self._template, self._values), self._stack.period[0]
+        template, values = KINDS[self.kind].changed(definition, changes, period)
+        return replace(self, _template=template, _values=values)
 
     def with_incidence(self, incidence: Incidence) -> Cell:
         """A copy that is lit from another direction, or in the other polarization."""
@@ -111,16 +86,11 @@ class Cell(Drawable):
 
     def to_tables(self) -> dict[str, Any]:
         """Everything that the cell's file holds; a stack keeps its parameters."""
-        table = mapped(self._template, str)
-        if self.kind != "stack" and table["metal_thickness"] > table["period"]:
-            table["metal_thickness"] = (
-                f"{table['metal_thickness']!r} mm"  # bare, it reads as a slip
-            )
         tables = {
             "format": FORMAT,
             "title": self.title,
             "parameters": dict(self._values),
-            "cell": table,
+            "cell": KINDS[self.kind].stored(mapped(self._template, str)),
             "incidence": _incidence_table(self.incidence, self.kind),
         }
         return {key: value for key, value in tables.items() if value}
@@ -128,16 +98,6 @@ class Cell(Drawable):
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the cell file, which loads back to an equal cell."""
         return write_tables(self.to_tables(), path)
-
-    def _places(self) -> dict[str, tuple[str, int | None, float]]:
-        """The key, index and value of each number of a named kind."""
-        places: dict[str, tuple[str, int | None, float]] = {}
-        for key, value in self._template.items():
-            if isinstance(value, list):
-                places |= {f"{key}[{i}]": (key, i, entry) for i, entry in enumerate(value)}
-            elif key != "kind" and (value or key != "hole"):
-                places[key] = key, None, value
-        return places
 
     def __repr__(self) -> str:
         return f"Cell.from_tables({self.to_tables()!r})"
@@ -151,7 +111,7 @@ def _without_loss(node: Any) -> Any:
 
 
 def _read_incidence(given: object, kind: str) -> Incidence:
-    default = KINDS[kind].incidence if kind in KINDS else Incidence()
+    default = KINDS[kind].incidence
     only_te = default.polarization == "TE"
     if isinstance(given, Incidence):
         return replace(given, polarization="TE") if only_te else given

@@ -10,6 +10,7 @@ from femqnm.cells.keys import choice, shown
 from femqnm.cells.materials import AIR, Material, MaterialLike, as_material, read_conductivity
 from femqnm.cells.quantities import Quantity, angle, entries, is_list, number, pair, size
 from femqnm.cells.shapes import Shape
+from femqnm.door import present
 from femqnm.errors import InputError
 
 if TYPE_CHECKING:
@@ -123,14 +124,10 @@ class Drawable:
 
     def plot(self) -> Figure:
         """A drawing of each patterned layer and of the stack."""
-        from femqnm.output.plots import plot_cell
-
-        return plot_cell(self)
+        return present("plot", self)
 
     def _repr_html_(self) -> str:
-        from femqnm.output.display import cell_html
-
-        return cell_html(self)
+        return str(present("html", self))
 
 
 @dataclass(frozen=True, init=False)

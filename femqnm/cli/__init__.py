@@ -1,0 +1,1 @@
+"""The femqnm command."""

@@ -55,7 +55,7 @@ def _top_parser() -> argparse.ArgumentParser:
 
 
 def _run_command(name: str, arguments: Sequence[str]) -> int:
-    module = import_module(f"femqnm.cli.{name}")
+    module = import_module(f"femqnm.cli.commands.{name}")
     description = f"{COMMANDS[name][0].upper()}{COMMANDS[name][1:]}."
     parser = _Parser(prog=f"femqnm {name}", description=description, allow_abbrev=False)
     module.add_arguments(parser)

@@ -1,1 +1,1 @@
-"""Nedelec matrices of a stack: plane elements, lines along z, and their condensation."""
+"""From meshes to matrices."""

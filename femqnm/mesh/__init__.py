@@ -1,1 +1,1 @@
-"""Plane meshes of a stack's patterned layers. The only package that imports gmsh and meshio."""
+"""From a cell to its meshes."""

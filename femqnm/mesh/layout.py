@@ -11,7 +11,7 @@ import numpy as np
 from femqnm.cells.stack import Stack
 from femqnm.mesh.accuracy import Accuracy, Grading
 from femqnm.mesh.pattern import Pattern
-from femqnm.mesh.plan import Plan
+from femqnm.mesh.plan import MeshPlan
 
 # Across a thinner gap (over the period) too many Floquet orders would couple two sheets.
 # Each mirror halves their number.
@@ -38,7 +38,7 @@ class Span:
 
 
 @dataclass(frozen=True)
-class Run:
+class LayerRun:
     """Consecutive layers: a "gap" of uniform dielectrics, a solid "wall" or a meshed "group"."""
 
     kind: str
@@ -54,7 +54,7 @@ class Layout:
         wavenumber: float,
         accuracy: Accuracy,
         may_mirror: tuple[bool, bool],
-        plan: Plan,
+        plan: MeshPlan,
     ) -> None:
         self.stack, self.wavenumber, self.accuracy, self.plan = stack, wavenumber, accuracy, plan
         self.size = max(stack.period)
@@ -84,7 +84,7 @@ class Layout:
                 patterns.append(pattern)
         return patterns
 
-    def _runs(self) -> list[Run]:
+    def _runs(self) -> list[LayerRun]:
         kinds = [
             "group" if not p.uniform else "wall" if p.has_metal else "gap" for p in self.patterns
         ]
@@ -113,15 +113,15 @@ class Layout:
         self.plan.require(("mirror", axis), None)
         return Span(period, False, -period / 2)
 
-    def thickness(self, run: Run) -> float:
+    def thickness(self, run: LayerRun) -> float:
         """The run's extent along z."""
         return float(self.depths[run.layers.stop] - self.depths[run.layers.start])
 
-    def aligned(self, run: Run) -> bool:
+    def aligned(self, run: LayerRun) -> bool:
         """Whether a tensor grid can mesh the run."""
         return all(self.patterns[index].aligned for index in run.layers)
 
-    def lone_sheet(self, run: Run) -> bool:
+    def lone_sheet(self, run: LayerRun) -> bool:
         """Whether the run is one thin sheet of metal with one dielectric in its openings."""
         pattern = self.patterns[run.layers[0]]
         return (
@@ -131,7 +131,7 @@ class Layout:
             and pattern.thickness < self.size / 20
         )
 
-    def grading(self, run: Run) -> Grading:
+    def grading(self, run: LayerRun) -> Grading:
         """The settings that apply to a group."""
         if not any(self.patterns[layer].has_metal for layer in run.layers):
             return self.accuracy.dielectric
@@ -147,14 +147,14 @@ class Layout:
         media += [self.stack.back or 1.0] * (layers.stop == len(self.patterns))
         return 2 * math.pi / self.wavenumber / math.sqrt(max(media, default=1.0))
 
-    def largest_element(self, run: Run, period: float) -> float:
+    def largest_element(self, run: LayerRun, period: float) -> float:
         """The size of the elements that are far from every edge."""
         grading = self.grading(run)
         return min(
             self.wavelength(run.layers) / grading.per_wavelength, period / grading.per_period
         )
 
-    def longest_slice(self, run: Run, layer: int) -> float:
+    def longest_slice(self, run: LayerRun, layer: int) -> float:
         """The same along z, where a wave gathers its phase error over the whole layer."""
         return self.wavelength(range(layer, layer + 1)) / (1.4 * self.grading(run).per_wavelength)
 
@@ -162,7 +162,7 @@ class Layout:
         """How far a layer is from the plane z = depth."""
         return float(max(self.depths[layer] - depth, depth - self.depths[layer + 1], 0.0))
 
-    def touching(self, run: Run, depth: float) -> list[int]:
+    def touching(self, run: LayerRun, depth: float) -> list[int]:
         """The run's layers that reach the plane z = depth."""
         return [layer for layer in run.layers if self.distance(layer, depth) < 1e-12 * self.size]
 
@@ -178,10 +178,10 @@ class Layout:
         return min((gap for gap in gaps if gap > 0), default=math.inf)
 
 
-def _consecutive(kinds: list[str]) -> list[Run]:
+def _consecutive(kinds: list[str]) -> list[LayerRun]:
     runs, start = [], 0
     for kind, members in itertools.groupby(kinds):
         stop = start + len(list(members))
-        runs.append(Run(kind, range(start, stop)))
+        runs.append(LayerRun(kind, range(start, stop)))
         start = stop
     return runs

@@ -12,7 +12,7 @@ class TopologyError(Exception):
     """The cell has changed too much for the kept mesh to follow it."""
 
 
-class Recent:
+class RecentCache:
     """A cache of the last `size` results that were asked for."""
 
     def __init__(self, size: int) -> None:
@@ -28,13 +28,13 @@ class Recent:
         return result
 
 
-class Plan:
+class MeshPlan:
     """Choices are made by the first cell that asks, and repeated for every later one."""
 
     def __init__(self) -> None:
         self._choices: dict[Hashable, Any] = {}
         # Most parameters leave most sheets alone, so their elements and modes are kept too.
-        self.light, self.heavy = Recent(80), Recent(10)
+        self.light, self.heavy = RecentCache(80), RecentCache(10)
 
     def keep(self, key: Hashable, choose: Callable[[], T]) -> T:
         """The choice made under `key`, made now if this is the first time."""

@@ -51,7 +51,7 @@ class Slice:
 
 
 @dataclass(frozen=True, eq=False)
-class GroupMesh:
+class RunMesh:
     """Slice i lies between faces i and i + 1. A sheet without thickness has one face alone."""
 
     faces: list[Face]

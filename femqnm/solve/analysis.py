@@ -12,23 +12,23 @@ from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import InputError
 from femqnm.fem.arrays import Array
 from femqnm.mesh.accuracy import Accuracy, resolve_accuracy
-from femqnm.mesh.plan import Plan, TopologyError
-from femqnm.solve.backend import choose_backend
-from femqnm.solve.couplings import as_mode
+from femqnm.mesh.plan import MeshPlan, TopologyError
 from femqnm.solve.derivatives import Wanted, differentiate
-from femqnm.solve.discretisation import Discretisation, Sector
-from femqnm.solve.polish import Root
+from femqnm.solve.discretisation import Discretisation, SymmetryClass
+from femqnm.solve.eigen.backend import choose_backend
+from femqnm.solve.eigen.couplings import as_mode
+from femqnm.solve.eigen.mode_search import ModeSearch
+from femqnm.solve.eigen.polish import Root
 from femqnm.solve.ports import at_fixed_angle, pinned, ports_of
 from femqnm.solve.results import Derivatives, Modes, Spectrum
-from femqnm.solve.search import Search
-from femqnm.solve.sweeper import Sweeper
+from femqnm.solve.sweeps.sweeper import Sweeper
 from femqnm.threads import tuned_threads
 
 _REACH = 0.3  # of `near`: the default for modes
 _HIGHEST = 1.55  # of `near`; S above it takes a mesh of its own
 
 
-def listed_modes(search: Search, mesh: Discretisation, notes: Iterable[str] = ()) -> Modes:
+def listed_modes(search: ModeSearch, mesh: Discretisation, notes: Iterable[str] = ()) -> Modes:
     """The search's nearest modes, by rising frequency."""
     roots = sorted(search.roots[: search.count], key=lambda root: root.k.real)
     return Modes(
@@ -66,7 +66,7 @@ class Analysis:
         self._roots: list[Root] = []
         similar = like and like.accuracy == self.accuracy and abs(like.near / near - 1) < 0.1
         # Only the plans are held, so that a chain of analyses frees its factors.
-        self._plans: dict[tuple[bool, float], tuple[Plan, float]] = {}
+        self._plans: dict[tuple[bool, float], tuple[MeshPlan, float]] = {}
         if like and similar:
             self._plans.update(like._plans)
 
@@ -90,7 +90,7 @@ class Analysis:
     def modes(self, count: int, reach: float | None = None) -> Modes:
         """One eigensolve: up to `count` nearest port-coupled modes within `reach` GHz of `near`."""
         mesh = self._sweeper(pin=True).mesh
-        search = Search(self._k, count, self.ports, choose_backend(self._backend))
+        search = ModeSearch(self._k, count, self.ports, choose_backend(self._backend))
         with tuned_threads():
             search.look(
                 mesh, self._k, count + 1, self._k * (reach / self.near if reach else _REACH)
@@ -104,7 +104,7 @@ class Analysis:
         with tuned_threads():
             return self._sweeper(False, values.max() * WAVENUMBER_PER_GHZ).spectrum(values)
 
-    def _located(self, pole: complex) -> tuple[Sector, complex]:
+    def _located(self, pole: complex) -> tuple[SymmetryClass, complex]:
         k = pole * WAVENUMBER_PER_GHZ
         root = min(self._roots, key=lambda root: abs(root.k - k), default=None)
         if root is None or abs(root.k - k) > 1e-3 * abs(k):

@@ -18,10 +18,10 @@ from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import InputError, SolverError
 from femqnm.fem.arrays import Array
 from femqnm.mesh.plan import TopologyError
-from femqnm.solve.couplings import ratio_ports
-from femqnm.solve.discretisation import Discretisation, Sector
-from femqnm.solve.sweeper import Sweeper
-from femqnm.solve.tables import Tables
+from femqnm.solve.discretisation import Discretisation, SymmetryClass
+from femqnm.solve.eigen.couplings import ratio_ports
+from femqnm.solve.sweeps.reduced_model import ReducedModel
+from femqnm.solve.sweeps.sweeper import Sweeper
 
 Builder = Callable[[Array], Stack]
 _STEP = 1e-5  # the largest relative change of any number in the stack
@@ -33,7 +33,7 @@ _NUDGE = 20  # steps away from a point where the mesh's topology changes
 class Wanted:
     """The poles (with their sectors) and the real wave numbers to differentiate at."""
 
-    poles: Sequence[tuple[Sector, complex]]
+    poles: Sequence[tuple[SymmetryClass, complex]]
     k: Array
 
 
@@ -92,7 +92,9 @@ def _column(sweeper: Sweeper, moved: Discretisation, wanted: Wanted) -> list[Arr
     return [change / (2 * _BLEND) for change in (poles / WAVENUMBER_PER_GHZ, ratios, s)]
 
 
-def _mode_change(sides: list[Tables], k: complex, sweeper: Sweeper) -> tuple[complex, complex]:
+def _mode_change(
+    sides: list[ReducedModel], k: complex, sweeper: Sweeper
+) -> tuple[complex, complex]:
     (ahead, waves), (behind, others) = (tables.mode(k) for tables in sides)
     first, second = ratio_ports(waves, sweeper.ports)
     with np.errstate(all="ignore"):  # a mode may miss port 1 altogether
@@ -127,7 +129,7 @@ def _partial(
     raise SolverError(f"the cell's topology does not vary smoothly with parameter {index}")
 
 
-def _merged(sector: Sector, sectors: list[Sector]) -> Sector:
+def _merged(sector: SymmetryClass, sectors: list[SymmetryClass]) -> SymmetryClass:
     """The sector that holds `sector` once a mirror is gone."""
     return max(sectors, key=lambda other: sum(a == b for a, b in zip(sector, other, strict=True)))
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from femqnm.errors import SolverError
-from femqnm.solve.polish import TOLERANCE
+from femqnm.solve.eigen.polish import TOLERANCE
 from femqnm.solve.results import Modes, Spectrum
 
 # The finer mesh has an error of its own, of at most about half the coarser one's.

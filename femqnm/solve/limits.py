@@ -10,9 +10,9 @@ import numpy as np
 from femqnm.cells.stack import Stack
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import InputError
-from femqnm.fem.gap import LINE_REACH
-from femqnm.fem.model import Model
-from femqnm.fem.tensor_plane import TensorPlane
+from femqnm.fem.layered.planes.tensor_plane import TensorPlane
+from femqnm.fem.layered.stack_operator import StackOperator
+from femqnm.fem.layered.uniform.uniform_run import LINE_REACH
 
 DEFAULT_MEMORY_GB = 8.0
 MEMORY_VARIABLE = "FEMQNM_MAX_MEMORY_GB"
@@ -71,7 +71,7 @@ def check_cell(stack: Stack, k: float, top: float, limit: float | None) -> None:
     _refuse_above(limit, needed, what, units)
 
 
-def model_bytes(model: Model) -> float:
+def model_bytes(model: StackOperator) -> float:
     """The peak memory of a model's factors and bases, good to about a factor of 2."""
     entry = 8 if model.symmetric and model.lossless else 16
     faces = {f.unknowns.start: f for gap in model.gaps for f in gap.faces}.values()
@@ -92,7 +92,7 @@ def model_bytes(model: Model) -> float:
     return float(entry * (dense + inner * (700 + 0.35 * widest)) + 2000 * model.size)
 
 
-def check_model(model: Model, limit: float | None) -> None:
+def check_model(model: StackOperator, limit: float | None) -> None:
     """The closer estimate from the numbered unknowns, before any matrix is assembled."""
     what = f"this cell's {model.size:,} unknowns at accuracy {model.layout.accuracy.name}"
     _refuse_above(limit, model_bytes(model), what, "Lower the accuracy or simplify the shapes")

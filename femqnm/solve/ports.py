@@ -11,9 +11,9 @@ import numpy as np
 from femqnm.cells.stack import Port, Stack
 from femqnm.constants import VACUUM_IMPEDANCE, WAVENUMBER_PER_GHZ
 from femqnm.errors import InputError
-from femqnm.fem.admittance import wave_admittance
 from femqnm.fem.arrays import Array
-from femqnm.fem.model import Model
+from femqnm.fem.layered.stack_operator import StackOperator
+from femqnm.fem.layered.uniform.admittance import wave_admittance
 
 
 def _azimuth(stack: Stack) -> Array:
@@ -110,7 +110,7 @@ def _field_direction(vector: Array, azimuth: Array, polarization: str) -> Array:
     return np.array([-along[1], along[0]]) if polarization == "TE" else along
 
 
-def channel_shares(model: Model, ports: tuple[Port, ...], k: float) -> Array:
+def channel_shares(model: StackOperator, ports: tuple[Port, ...], k: float) -> Array:
     """U[channel, port]: each port's plane wave in terms of the model's channels."""
     stack, blocks = model.layout.stack, []
     vectors, azimuth = _wave_vectors(stack, ports, k), _azimuth(stack)

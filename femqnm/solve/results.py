@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from femqnm.cells.stack import Port, Stack
-from femqnm.solve.plain import RESULT_VERSION, plain
+from femqnm.door import present
+from femqnm.solve.json_values import RESULT_VERSION, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -90,20 +91,14 @@ class Modes:
 
     def plot(self) -> Figure:
         """The poles in the complex plane."""
-        from femqnm.output.plots import plot_modes
-
-        return plot_modes(self)
+        return present("plot", self)
 
     def save(self, path: str | Path) -> Path:
         """Write a .csv, .json, .png, .svg or .pdf file."""
-        from femqnm.output.saving import save_modes
-
-        return save_modes(self, path)
+        return Path(present("save", self, path))
 
     def _repr_html_(self) -> str:
-        from femqnm.output.display import modes_html
-
-        return modes_html(self)
+        return str(present("html", self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,26 +169,18 @@ class Spectrum:
 
     def to_network(self) -> Network:
         """A scikit-rf network: time as exp(+jwt), referred to the ports' wave impedances."""
-        from femqnm.output.touchstone import to_network
-
-        return to_network(self)
+        return present("network", self)
 
     def plot(self) -> Figure:
         """|S| in dB against frequency."""
-        from femqnm.output.plots import plot_spectrum
-
-        return plot_spectrum(self)
+        return present("plot", self)
 
     def save(self, path: str | Path) -> Path:
         """Write a Touchstone (.s2p for two ports, or .ts), .csv, .json, .png, .svg or .pdf file."""
-        from femqnm.output.saving import save_spectrum
-
-        return save_spectrum(self, path)
+        return Path(present("save", self, path))
 
     def _repr_html_(self) -> str:
-        from femqnm.output.display import spectrum_html
-
-        return spectrum_html(self)
+        return str(present("html", self))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,46 @@
+# The public names. lazy_loader reads this file, and so do editors and type checkers.
+from .cells.builders import cross_aperture as cross_aperture
+from .cells.builders import cross_array as cross_array
+from .cells.builders import diffractive_reflector as diffractive_reflector
+from .cells.builders import polarization_converter as polarization_converter
+from .cells.cell import Cell as Cell
+from .cells.files.bundled import write_example as write_example
+from .cells.files.loading import load_cell as load_cell
+from .cells.materials import Material as Material
+from .cells.shapes import Circle as Circle
+from .cells.shapes import Cross as Cross
+from .cells.shapes import Polygon as Polygon
+from .cells.shapes import Rectangle as Rectangle
+from .cells.stack import Incidence as Incidence
+from .cells.stack import Layer as Layer
+from .cells.stack import Port as Port
+from .cells.stack import Stack as Stack
+from .errors import AccuracyWarning as AccuracyWarning
+from .errors import InputError as InputError
+from .errors import SolverError as SolverError
+from .health import doctor as doctor
+from .output.formats.dxf import export_dxf as export_dxf
+from .output.formats.model_exports import export_mesh as export_mesh
+from .output.formats.model_exports import export_step as export_step
+from .output.pages.report import write_report as write_report
+from .parallel import open_executor as open_executor
+from .qnmt import Filter as Filter
+from .qnmt import Model as Model
+from .solve.angle_sweeps import AngleSweep as AngleSweep
+from .solve.angle_sweeps import sweep_angles as sweep_angles
+from .solve.electric_fields import Field as Field
+from .solve.electric_fields import driven_field as driven_field
+from .solve.electric_fields import mode_field as mode_field
+from .solve.results import Mode as Mode
+from .solve.results import Modes as Modes
+from .solve.results import Spectrum as Spectrum
+from .solve.solver import modes as modes
+from .solve.solver import sweep as sweep
+from .synthesis.design_result import DesignResult as DesignResult
+from .synthesis.designer import design as design
+from .synthesis.specs.mask import Band as Band
+from .synthesis.specs.mask import Mask as Mask
+from .synthesis.tolerance.study import tolerance as tolerance
+from .synthesis.tolerance.tolerance_result import ToleranceResult as ToleranceResult
+
+__version__: str

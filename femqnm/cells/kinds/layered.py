@@ -1,0 +1,245 @@
+"""Kind "stack": from a file's tables to a template, and from the template to a Stack.
+
+A template is the [cell] table in mm and degrees, with a `Linear` where a parameter is used.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from femqnm.cells.files.expressions import NAME, Linear, read_linear
+from femqnm.cells.keys import check_keys, choice, find_name, inside, require_keys, shown
+from femqnm.cells.kinds.kind import Definition, Kind
+from femqnm.cells.materials import MATERIAL_KEYS, NAMED_MATERIALS, read_conductivity, unsupported
+from femqnm.cells.quantities import (
+    ANGLE_UNITS,
+    LENGTH_UNITS,
+    entries,
+    is_list,
+    pair,
+    quantity,
+    unit_size,
+)
+from femqnm.cells.shapes import MOST_CORNERS, Circle, Cross, Polygon, Rectangle, Shape
+from femqnm.cells.stack import MOST_LAYERS, MOST_SHAPES, Incidence, Layer, Stack, read_period
+from femqnm.errors import InputError
+
+MOST_PARAMETERS = 200
+_STACK_KEYS = ("kind", "period", "front", "back", "conductivity", "layer")
+_SHAPE_KEYS = {
+    "rectangle": ("material", "center", "angle"),
+    "cross": ("material", "center", "angle"),
+    "circle": ("material", "center"),
+    "polygon": ("material",),
+}
+_ANY_UNIT = {**LENGTH_UNITS, **ANGLE_UNITS}
+
+
+class StackKind(Kind):
+    """Any layers and shapes. A design varies the values in [parameters]."""
+
+    name = "stack"
+
+    def read(self, table: Mapping[str, Any], parameters: object) -> Definition:
+        return read_layered(table, {} if parameters is None else parameters)
+
+    def build(self, table: Mapping[str, Any], incidence: Incidence) -> Stack:
+        return layered_stack(table, incidence)
+
+    def parameters(self, definition: Definition) -> dict[str, float]:
+        return dict(definition[1])
+
+    def changed(
+        self, definition: Definition, changes: Mapping[str, Any], period: float
+    ) -> Definition:
+        values = dict(definition[1])
+        for name, value in changes.items():
+            known = choice(name, values, "parameter")
+            values[known] = read_parameter(value, known, period)
+        return definition[0], values
+
+
+def mapped(node: Any, change: Callable[[Linear], Any]) -> Any:
+    """A copy of a template, with each use of a parameter changed."""
+    if isinstance(node, dict):
+        return {key: mapped(value, change) for key, value in node.items()}
+    if isinstance(node, list | tuple):
+        return [mapped(value, change) for value in node]
+    return change(node) if isinstance(node, Linear) else node
+
+
+def read_layered(
+    table: Mapping[str, Any], given: object
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """The template of a [cell] table, and the values of its [parameters]."""
+    require_keys(check_keys(table, _STACK_KEYS, "[cell]"), ("period", "layer"), "[cell]")
+    reader = _Reader(_check_names(given))
+    template: dict[str, Any] = {"kind": "stack", "period": reader.period(table["period"])}
+    for key in ("front", "back"):
+        if key in table:
+            template[key] = reader.material(table[key], key)
+    if conductivity := read_conductivity(table.get("conductivity")):
+        template["conductivity"] = conductivity
+    layers = [table["layer"]] if isinstance(table["layer"], Mapping) else table["layer"]
+    template["layer"] = [
+        reader.layer(layer, f"layer[{index}]")
+        for index, layer in enumerate(entries(layers, "layer", MOST_LAYERS))
+    ]
+    return mapped(template, lambda use: use), {
+        name: reader.parameter(name) for name in reader.given
+    }
+
+
+def read_parameter(value: object, name: str, period: float | None) -> float:
+    """A parameter's value, which may be a length, an angle or a plain number."""
+    return quantity(value, f"parameters.{name}", _ANY_UNIT | ({"a": period} if period else {}))
+
+
+def _check_names(given: object) -> Mapping[str, Any]:
+    if not isinstance(given, Mapping) or len(given) > MOST_PARAMETERS:
+        raise InputError(
+            f"[parameters] must be a table of at most {MOST_PARAMETERS} values, not {shown(given)}."
+        )
+    for name in given:
+        if not (isinstance(name, str) and re.fullmatch(NAME, name)):
+            raise InputError(
+                f"[parameters]: the name {shown(name)} must be letters, digits and underscores, "
+                "with a letter first."
+            )
+        if unit_size(name, _ANY_UNIT) or find_name(name, NAMED_MATERIALS):
+            raise InputError(f"[parameters]: {shown(name)} is a unit or a material. Rename it.")
+    return given
+
+
+class _Reader:
+    """Reads values once the parameters' names, and then the period, are known."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.given = given
+        self.lengths = dict(LENGTH_UNITS)
+
+    def parameter(self, name: str) -> float:
+        period = self.lengths.get("a")
+        own = find_name("a", self.given)
+        if own and own != name and self.parameter(own) != period:
+            period = None  # "0.5 a" could mean the period or the parameter
+        return read_parameter(self.given[name], name, period)
+
+    def period(self, value: object) -> Any:
+        period = (
+            pair(value, "period", self.length) if is_list(value) else self.length(value, "period")
+        )
+        along_x, _ = read_period(
+            mapped(period, lambda use: use.value({n: self.parameter(n) for n, _ in use.terms}))
+        )
+        self.lengths["a"] = along_x
+        return period
+
+    def length(self, value: object, key: str) -> float | Linear:
+        return read_linear(value, key, self.lengths, self.given)
+
+    def material(self, value: object, key: str) -> Any:
+        if isinstance(value, Mapping):
+            check_keys(value, MATERIAL_KEYS, key)
+            return {k: read_linear(v, f"{key}.{k}", {}, self.given) for k, v in value.items()}
+        if name := find_name(value, NAMED_MATERIALS):
+            return "metal" if NAMED_MATERIALS[name].metal else 1.0
+        try:
+            return read_linear(value, key, {}, self.given)
+        except InputError:
+            if isinstance(value, str) and not re.search(r"[^\W\d]", value):
+                raise
+            raise unsupported(value, key) from None
+
+    def layer(self, given: object, key: str) -> dict[str, Any]:
+        table = check_keys(given, ("thickness", "material", "shapes"), key)
+        require_keys(table, ["thickness"], key)
+        layer = {
+            "thickness": self.length(table["thickness"], f"{key}.thickness"),
+            "material": self.material(table.get("material", 1.0), f"{key}.material"),
+        }
+        if shapes := entries(table.get("shapes", []), f"{key}.shapes", MOST_SHAPES):
+            layer["shapes"] = [self.shape(s, f"{key}.shapes[{i}]") for i, s in enumerate(shapes)]
+        return layer
+
+    def shape(self, given: object, key: str) -> dict[str, Any]:
+        table = check_keys(given, (*_SHAPE_KEYS, *_SHAPE_KEYS["rectangle"]), key)
+        forms = [form for form in _SHAPE_KEYS if form in table]
+        if len(forms) != 1:
+            raise InputError(f"{key} must have exactly one of {', '.join(_SHAPE_KEYS)}.")
+        check_keys(table, (*forms, *_SHAPE_KEYS[forms[0]]), f"{key}, a {forms[0]}")
+        require_keys(table, ["material"], key)
+        return {name: self._entry(name, value, f"{key}.{name}") for name, value in table.items()}
+
+    def _entry(self, name: str, value: object, key: str) -> Any:
+        if name == "material":
+            return self.material(value, key)
+        if name == "angle":
+            return read_linear(value, key, ANGLE_UNITS, self.given)
+        if name == "circle":
+            return self.length(value, key)
+        if name == "polygon":
+            corners = enumerate(entries(value, key, MOST_CORNERS))
+            return [pair(corner, f"{key}[{index}]", self.length) for index, corner in corners]
+        return pair(value, key, self.length)
+
+
+def layered_stack(table: Mapping[str, Any], incidence: Incidence) -> Stack:
+    """The stack of a [cell] table in plain numbers."""
+    layers = []
+    for index, layer in enumerate(table["layer"]):
+        with inside(f"layer[{index}]."):
+            shapes = [_shape(shape, place) for place, shape in enumerate(layer.get("shapes", ()))]
+            layers.append(Layer(layer["thickness"], layer["material"], shapes))
+    options = {key: table[key] for key in ("front", "back", "conductivity") if key in table}
+    return Stack(table["period"], layers, incidence=incidence, **options)
+
+
+def _shape(table: Mapping[str, Any], index: int) -> Shape:
+    options = {key: value for key, value in table.items() if key not in _SHAPE_KEYS}
+    with inside(f"shapes[{index}]."):
+        if "rectangle" in table:
+            return Rectangle(table["rectangle"], **options)
+        if "cross" in table:
+            return Cross(table["cross"][0], table["cross"][1], **options)
+        if "circle" in table:
+            return Circle(table["circle"], **options)
+        return Polygon(table["polygon"], **options)
+
+
+def layered_table(stack: Stack) -> dict[str, Any]:
+    """The [cell] table that gives this stack."""
+    table = {"kind": "stack", "period": list(stack.period), "front": stack.front}
+    table["back"] = "metal" if stack.back is None else stack.back
+    table["conductivity"] = stack.conductivity
+    table["layer"] = [
+        {
+            "thickness": layer.thickness,
+            "material": _material_entry(layer),
+            "shapes": [_shape_table(shape) for shape in layer.shapes],
+        }
+        for layer in stack.layers
+    ]
+    return table
+
+
+def _material_entry(owner: Layer | Shape) -> Any:
+    material = owner.material
+    if material.loss_tangent and not material.metal:
+        return {key: getattr(material, key) for key in MATERIAL_KEYS}
+    return "metal" if material.metal else material.permittivity
+
+
+def _shape_table(shape: Shape) -> dict[str, Any]:
+    table: dict[str, Any]
+    if isinstance(shape, Polygon):
+        table = {"polygon": shape.points}
+    elif isinstance(shape, Circle):
+        table = {"circle": shape.radius, "center": shape.center}
+    elif isinstance(shape, Cross):
+        table = {"cross": (shape.length, shape.width), "center": shape.center, "angle": shape.angle}
+    else:
+        table = {"rectangle": shape.size, "center": shape.center, "angle": shape.angle}
+    return table | {"material": _material_entry(shape)}

@@ -1,0 +1,1 @@
+"""One module for each subcommand, each a thin wrapper over a public function."""

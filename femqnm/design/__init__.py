@@ -1,1 +1,0 @@
-"""The design loop. Calling this package, as `femqnm.design(...)`, calls `api.design`."""

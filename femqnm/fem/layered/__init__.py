@@ -1,0 +1,1 @@
+"""Nedelec matrices of a stack of layers that are uniform along z."""

@@ -1,0 +1,1 @@
+"""The elements on a plane mesh, and their maps to waves."""

@@ -1,0 +1,1 @@
+"""A solution's field at given points."""

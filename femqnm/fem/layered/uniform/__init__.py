@@ -1,0 +1,1 @@
+"""Layers without a pattern, as Floquet series."""

@@ -1,0 +1,1 @@
+"""Tensor grids, for shapes whose sides all follow the axes."""

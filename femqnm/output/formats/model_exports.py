@@ -1,0 +1,38 @@
+"""The cell for other solvers: its solids, or its mesh."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from femqnm.cells.files.text import replacing
+from femqnm.cells.quantities import frequency
+from femqnm.constants import WAVENUMBER_PER_GHZ
+from femqnm.mesh.accuracy import resolve_accuracy
+from femqnm.output.destination import MESH_SUFFIXES, STEP_SUFFIXES, check_destination, suffix_of
+from femqnm.solve.discretisation import Discretisation
+from femqnm.solve.solver import CellLike, as_stack
+
+
+def export_step(cell: CellLike, path: str | Path) -> Path:
+    """Write one cell in mm, as a named body for each piece of metal or dielectric."""
+    from femqnm.output.formats.step_file import write_step
+
+    path = check_destination(path, STEP_SUFFIXES)
+    with replacing(path) as draft:
+        write_step(as_stack(cell), draft)
+    return path
+
+
+def export_mesh(
+    cell: CellLike, path: str | Path, near: float | str, *, accuracy: str = "normal"
+) -> Path:
+    """Write a mesh of the whole cell, graded for `near` GHz, as .msh or .vtu."""
+    from femqnm.output.formats.mesh_files import write_msh, write_vtu
+    from femqnm.output.formats.swept_mesh import volume_mesh
+
+    path = check_destination(path, MESH_SUFFIXES)
+    stack, k = as_stack(cell), frequency(near, "near") * WAVENUMBER_PER_GHZ
+    mesh = volume_mesh(Discretisation(stack, k, resolve_accuracy(accuracy)).layout)
+    with replacing(path) as draft:
+        (write_msh if suffix_of(path) == ".msh" else write_vtu)(mesh, draft)
+    return path

@@ -1,0 +1,139 @@
+"""Dimensioned drawings of a cell: each pattern in plan, and the stack in section."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch, Rectangle
+from matplotlib.path import Path
+from matplotlib.typing import ColorType
+from shapely.geometry.base import BaseGeometry
+
+from femqnm.cells import artwork
+from femqnm.cells.shapes import AIR, Material
+from femqnm.cells.stack import Layer, Stack, Structure
+from femqnm.output.labels import material_name
+from femqnm.output.plots.dimensions import add_dimensions, describe
+from femqnm.output.plots.figures import COPPER, GREY, INK, new_figure
+
+MAX_PLANS = 12
+_PLAN, _CAPTION, _ROW = 2.9, 0.5, 0.21  # inches
+
+
+def plot_cell(cell: Structure, *, window: bool = True) -> Figure:
+    """Each patterned layer with x right and y up, above a section at y = 0. Sizes are in mm."""
+    stack = cell.stack()
+    plans = _plans(stack)[:MAX_PLANS]
+    columns = 4 if len(plans) == 4 or len(plans) > 6 else 3 if len(plans) > 2 else 2
+    rows = math.ceil(len(plans) / columns)
+    heights = _heights(stack)
+    section = _ROW * (sum(heights) + 3.5)
+    width, height = max(columns * _PLAN, 7.0), rows * (_PLAN + _CAPTION) + section
+    figure = new_figure(width, height, window, layout=False)
+    margin = (width - _PLAN * min(columns, len(plans))) / 2
+    for index, (title, layer) in enumerate(plans):
+        row, column = divmod(index, columns)
+        left, bottom = margin + column * _PLAN, height - row * (_PLAN + _CAPTION) - _PLAN - 0.1
+        axes = figure.add_axes((left / width, bottom / height, _PLAN / width, _PLAN / height))
+        _draw_plan(axes, layer, stack.period, title)
+    _draw_section(figure.add_axes((0.5 - 3.4 / width, 0, 6.8 / width, section / height)), stack)
+    return figure
+
+
+def region_path(region: BaseGeometry) -> Path:
+    """A region with its holes, for matplotlib."""
+    rings = [ring for piece in artwork.polygons(region) for ring in piece]
+    return Path.make_compound_path(*(Path(np.vstack([r, r[:1]]), closed=True) for r in rings))
+
+
+def _color(material: Material) -> ColorType:
+    if material.metal or material == AIR:
+        return COPPER if material.metal else "white"
+    return colormaps["GnBu"](0.15 + 0.2 * math.log(min(max(material.permittivity, 1), 20)))
+
+
+def _plans(stack: Stack) -> list[tuple[str, Layer]]:
+    """Every patterned sheet, then each distinct dielectric pattern once."""
+    plans = [
+        (f"sheet {sheet.number}", sheet.layer)
+        for sheet in artwork.sheets(stack)
+        if sheet.layer.shapes
+    ]
+    alike: dict[object, list[int]] = {}
+    for number, layer in enumerate(stack.layers, 1):
+        if layer.shapes and not artwork.has_metal(layer):
+            pattern = tuple((replace(s, material=AIR), s.material == AIR) for s in layer.shapes)
+            alike.setdefault(pattern, []).append(number)
+    for numbers in alike.values():
+        title = f"layer{'s' if numbers[1:] else ''} {', '.join(map(str, numbers))}"
+        plans.append((title, stack.layers[numbers[0] - 1]))
+    return plans
+
+
+def _draw_plan(axes: Axes, layer: Layer, period: tuple[float, float], title: str) -> None:
+    size, (x, y) = max(period), np.divide(period, 2)
+    for material, region in artwork.regions(layer, period).items():
+        # Shapes are stroked over the background, so that hairline slots and arms still show.
+        color, is_shape = _color(material), material != layer.material
+        style = {"fc": color, "ec": color, "linewidth": 0.4 * is_shape, "zorder": 1 + is_shape / 2}
+        axes.add_artist(PathPatch(region_path(region), **style))
+    axes.plot([-x, x, x, -x, -x], [-y, -y, y, y, -y], color=GREY, linewidth=0.5)
+    add_dimensions(axes, layer.shapes, period)
+    axes.text(0, y + 0.04 * size, title, ha="center", va="bottom", weight="bold", color=INK)
+    caption = "\n".join(describe(layer.shapes))
+    axes.text(0, -y - 0.16 * size, caption, ha="center", va="top", fontsize=7.5, color=INK)
+    axes.set(xlim=(-0.66 * size, 0.66 * size), ylim=(-0.68 * size, 0.64 * size), aspect="equal")
+    axes.set_axis_off()
+
+
+def _heights(stack: Stack) -> list[float]:
+    """In rows of text: thin layers are enlarged to hold their labels."""
+    thickest = max((layer.thickness for layer in stack.layers), default=0) or 1.0
+    return [max(1.0, 3 * layer.thickness / thickest) for layer in stack.layers]
+
+
+def _draw_section(axes: Axes, stack: Stack) -> None:
+    sheet_of = {sheet.index: sheet.number for sheet in artwork.sheets(stack)}
+    style = {"va": "center", "fontsize": 8.5, "color": INK}
+    top = 0.0
+    for index, (layer, height) in enumerate(zip(stack.layers, _heights(stack), strict=True)):
+        regions = artwork.regions(layer, stack.period)
+        for material, region in regions.items():
+            for left, right in _spans(region, stack.period):
+                box = Rectangle((left, top), right - left, height, fc=_color(material), ec="none")
+                axes.add_artist(box)
+        axes.plot([0, 1, 1, 0, 0], np.array([0, 0, 1, 1, 0]) * height + top, color=GREY, lw=0.5)
+        axes.plot([1.03, 1.07, 1.05, 1.05, 1.03, 1.07], top + height * _TICKS, color=INK, lw=0.6)
+        name = f"sheet {sheet_of[index]}" if index in sheet_of else f"layer {index + 1}"
+        names = [material_name(key) for key in regions if key != AIR] or ["air"]
+        axes.text(-0.04, top + height / 2, name, style, ha="right")
+        axes.text(1.1, top + height / 2, f"{layer.thickness:.4g}", style)
+        axes.text(1.32, top + height / 2, "; ".join(names[:3]), style)
+        top += height
+    if stack.back is None:
+        axes.add_artist(Rectangle((0, top), 1, 1, fc=COPPER, ec=GREY, lw=0.5))
+    back = "metal" if stack.back is None else material_name(Material(stack.back))
+    axes.text(0.5, -0.6, f"front: {material_name(Material(stack.front))}", style, ha="center")
+    axes.text(0.5, top + 0.55, f"back: {back}", style, ha="center")
+    total = sum(layer.thickness for layer in stack.layers)
+    note = f"Section at y = 0, {total:.4g} thick; thin layers are enlarged. All sizes in mm."
+    axes.text(0.85, top + 1.7, note, style, ha="center", color=GREY)
+    axes.set(xlim=(-0.35, 2.1), ylim=(top + 2.3, -1.2))
+    axes.set_axis_off()
+
+
+_TICKS = np.array([0, 0, 0, 1, 1, 1])
+
+
+def _spans(region: BaseGeometry, period: tuple[float, float]) -> list[tuple[float, float]]:
+    """Where the line y = 0 crosses a region, in fractions of the period."""
+    y = 1e-5 * period[1]  # just off any edge that lies on the axis
+    cut = region.intersection(shapely.LineString([(-period[0], y), (period[0], y)]))
+    bounds = [part.bounds for part in shapely.get_parts(cut) if part.length > 0]
+    return [(box[0] / period[0] + 0.5, box[2] / period[0] + 0.5) for box in bounds]

@@ -1,0 +1,1 @@
+"""Quasinormal modes: shift-invert, polishing and port couplings."""

@@ -1,0 +1,124 @@
+"""The modes nearest a frequency: shifts are added until their discs cover all that is nearer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from femqnm.cells.stack import Port
+from femqnm.constants import WAVENUMBER_PER_GHZ
+from femqnm.fem.arrays import Array
+from femqnm.solve.discretisation import Discretisation
+from femqnm.solve.eigen.polish import Root, thresholds
+from femqnm.solve.eigen.shifted_modes import ShiftedModes, nearest_roots
+
+_FARTHEST = 3.0  # of the frequency asked for
+_LOWEST = 0.08
+_MORE = 10  # further eigenpairs per shift once the first few do not suffice
+_MOST = 80
+_LARGE = 12_000  # unknowns, beyond which few shifts are tried
+
+
+@dataclass
+class ModeSearch:
+    """The state of a search round wave number `near`."""
+
+    near: float
+    count: int
+    ports: tuple[Port, ...]
+    backend: str
+    roots: list[Root] = field(default_factory=list)
+    discs: list[tuple[complex, float]] = field(default_factory=list)
+    unconverged: list[complex] = field(default_factory=list)
+    unknowns: int = 0
+    branch_points: Array = field(default_factory=lambda: np.empty(0))
+
+    def look(self, mesh: Discretisation, k: complex, pairs: int, reach: float) -> None:
+        """One eigensolve in each sector at the shift k."""
+        shifts = [
+            ShiftedModes(mesh.pencil(sector, k), self.ports, pairs, self.backend)
+            for sector in mesh.sectors(self.ports)
+        ]
+        self.roots = nearest_roots(shifts, self.roots, self.near, self.count, reach)
+        for shift in shifts:
+            self.unconverged += shift.unconverged
+            self.unknowns = max(self.unknowns, shift.model.size)
+            self.branch_points = np.union1d(self.branch_points, thresholds(shift.model))
+        # Farther out the tangent to the condensed terms is no guide to where the modes are.
+        radius = min([shift.radius for shift in shifts] + [0.9 * abs(k) ** 2])
+        self.discs.append((k * k, radius))
+
+    @property
+    def radius(self) -> float:
+        """How far the search must be complete."""
+        enough = len(self.roots) >= self.count
+        return abs(self.roots[self.count - 1].k - self.near) if enough else _FARTHEST * self.near
+
+    def hole(self) -> complex | None:
+        """The nearest point within `radius` that no shift has seen."""
+        rings = self.radius * np.linspace(0.02, 1, 50)[:, None]
+        points = (self.near + rings * np.exp(-1j * np.linspace(0, np.pi, 25))).ravel()
+        points = np.maximum(points.real, 0) + 1j * points.imag
+        unseen = np.abs(points) > _LOWEST * self.near
+        unseen &= np.abs(points - self.near) <= 1.001 * self.radius
+        for centre, radius in self.discs:
+            unseen &= np.abs(points**2 - centre) > radius
+        if not unseen.any():
+            return None
+        return complex(points[unseen][np.abs(points[unseen] - self.near).argmin()])
+
+    def warnings(self) -> list[str]:
+        """What may be missing from the list."""
+
+        def ghz(k: complex) -> str:
+            return f"{k.real / WAVENUMBER_PER_GHZ:.5g}{k.imag / WAVENUMBER_PER_GHZ:+.3g}i GHz"
+
+        hole, radius = self.hole(), self.radius
+        notes = [
+            f"a possible mode near {ghz(k)} did not converge and is not listed"
+            for k in self.unconverged
+            if abs(k - self.near) < radius
+            and not any(abs(root.k - k) < 1e-3 * abs(k) for root in self.roots)
+        ]
+        if hole is not None:
+            notes.append(
+                f"the search stopped short of {ghz(hole)}; modes from there on may be missing"
+            )
+        notes += [
+            f"an order grazes at {k / WAVENUMBER_PER_GHZ:.5g} GHz; the PML cannot show modes "
+            "within about 1 % of that threshold or of the branch cut below it"
+            for k in self.branch_points
+            if k > _LOWEST * self.near and abs(k - self.near) < radius + 0.01 * k
+        ]
+        return notes
+
+
+def search_modes(
+    mesh: Discretisation, count: int, ports: tuple[Port, ...], backend: str
+) -> ModeSearch:
+    """Search round the wave number that `mesh` was made for."""
+    near = mesh.k
+    search = ModeSearch(near, count, ports, backend)
+    search.look(mesh, near, count + 1, _FARTHEST * near)
+    shifts = 4 if search.unknowns > _LARGE else 24 + 2 * count
+    pairs = min(count, _MORE) + _MORE
+    for attempt in range(shifts):
+        hole = search.hole()
+        if hole is None:
+            break
+        if attempt == 0 and abs(hole**2 - near**2) < 0.8 * near**2:
+            search.look(mesh, near, count + _MORE, search.radius)
+            continue
+        # Past the hole, so that the new disc does not mostly repeat the old ones.
+        k = hole + 0.1 * abs(hole) * (hole - near) / abs(hole - near)
+        if any(abs(k * k - centre) < 0.05 * abs(centre) for centre, _ in search.discs):
+            k = hole
+        k = k.real if abs(k.imag) < 0.05 * abs(k) else complex(max(k.real, 0.1 * abs(k)), k.imag)
+        if abs(k) > 1.05 * mesh.k:
+            mesh = Discretisation(mesh.stack, 1.1 * abs(k), mesh.accuracy, mesh.memory_gb)
+        centre, radius = search.discs[-1]
+        if radius < 0.4 * abs(centre) and search.unknowns <= _LARGE:
+            pairs = min(2 * pairs, _MOST)  # a branch cut's modes crowd the disc
+        search.look(mesh, k, pairs, search.radius)
+    return search

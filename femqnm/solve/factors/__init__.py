@@ -1,0 +1,1 @@
+"""The linear pencil at a shift, and its LU factors."""

@@ -1,0 +1,189 @@
+"""The linear pencil K - k^2 M at a shift, and its factorisation.
+
+It is T with a PML in place of each half-space's admittance, and with the condensed terms
+replaced by their tangents at the shift. Its vectors are T's, followed by the PML's unknowns.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from femqnm.fem.arrays import Array, Sparse, adjoint, real_if_exact, scattered_sum
+from femqnm.fem.layered.patterned_run import Numbering
+from femqnm.fem.layered.stack_operator import StackOperator
+from femqnm.fem.layered.uniform.condensed import Weights
+from femqnm.fem.layered.uniform.floquet_lines import Chain, pml
+from femqnm.fem.layered.uniform.uniform_run import UniformRun
+from femqnm.solve.factors.dissection import dissect
+from femqnm.solve.factors.frontal import Block, MultifrontalLU
+
+
+class _PmlLines:
+    """A gap's lines with their PML, and their elimination onto the faces."""
+
+    def __init__(
+        self, model: StackOperator, gap: UniformRun, k: complex, numbering: Numbering
+    ) -> None:
+        self.gap, self.tied, inner = gap, len(gap.faces), gap.chain.size
+        accuracy, chain = model.layout.accuracy, Chain([], [], inner)
+        for opening in model.openings:
+            if opening.gap is gap and opening.vertex >= 0:
+                settings = accuracy.pml_elements, accuracy.pml_order
+                elements = pml(k, opening.epsilon, gap.line_cutoffs, *settings)
+                chain = chain.extended(elements, opening.vertex)
+        self.open = chain.size > inner
+        self.extra = numbering.take(gap.lines * (chain.size - inner))
+        self.shape = gap.lines, chain.size - inner
+        stiffness, self.pml_mass = chain.matrices(gap.line_cutoffs, gap.te)
+        weights = model.coefficients(real_if_exact(k * k))
+        self.pml_matrix = stiffness + weights[1] * self.pml_mass
+        own = sum(weight * part for weight, part in zip(weights, gap.matrices, strict=True))
+        matrix = self.pml_matrix.astype(np.result_type(self.pml_matrix, own))
+        matrix[:, :inner, :inner] += own
+        self.inverse = np.linalg.inv(matrix[:, self.tied :, self.tied :])
+        self.response = self.inverse @ matrix[:, self.tied :, : self.tied]
+        self.admittance = (
+            matrix[:, : self.tied, : self.tied]
+            - matrix[:, : self.tied, self.tied :] @ self.response
+        )
+
+    def untied(self, vectors: Array) -> Array:
+        extra = vectors[self.extra].reshape(*self.shape, vectors.shape[1])
+        return np.concatenate([self.gap.inside(vectors), extra], axis=1)
+
+    def add_untied(self, values: Array, result: Array) -> None:
+        inside = self.gap.inside(result)
+        inside += values[:, : inside.shape[1]]
+        result[self.extra] += values[:, inside.shape[1] :].reshape(-1, result.shape[1])
+
+    def add_product(self, matrix: Array, vectors: Array, result: Array) -> None:
+        currents = matrix @ self.gap.gather(vectors, self.untied(vectors))
+        self.gap.scatter_ends(currents, result)
+        self.add_untied(currents[:, self.tied :], result)
+
+
+class Pencil:
+    """The pencil of `model`, factorised at wave number k."""
+
+    def __init__(self, model: StackOperator, k: complex) -> None:
+        self.model, self.k, self.shift = model, k, real_if_exact(k * k)
+        numbering = Numbering()
+        numbering.take(model.size)
+        self._lines = [_PmlLines(model, gap, k, numbering) for gap in model.gaps]
+        self.size = numbering.size
+        # Only radiation makes a lossless pencil complex: a few rows, added back by Woodbury.
+        self._real = model.symmetric and model.lossless and not np.iscomplexobj(self.shift)
+        self._frontal = MultifrontalLU(
+            self._sets(), self._sparse(), self._blocks(), model.symmetric
+        )
+        self._radiation = self._low_rank() if self._real else None
+
+    def _sets(self) -> list[Array]:
+        """Inner unknowns by nested dissection, then the densely coupled faces in turn."""
+        model = self.model
+        faces = {face.unknowns.start: face.unknowns for gap in model.gaps for face in gap.faces}
+        last = [np.r_[unknowns] for _, unknowns in sorted(faces.items())]
+        inner = np.ones(model.meshed, bool)
+        for members in last:
+            inner[members] = False
+        sets = []
+        for group in model.groups:
+            if group.slabs:
+                ranges, boxes = zip(*group.boxes(), strict=True)
+                unknowns = np.concatenate([np.r_[part] for part in ranges])
+                sets += dissect(unknowns[inner[unknowns]], np.concatenate(boxes)[inner[unknowns]])
+        return sets + last
+
+    def _sparse(self) -> Sparse | None:
+        model, weights = self.model, self.model.coefficients(self.shift)
+        parts = [slab.assemble(weights) for slab in model.slabs]
+        parts += [(np.r_[unknowns], weights[2] * matrix) for unknowns, matrix in model.surfaces]
+        return scattered_sum(parts, model.meshed) if parts else None
+
+    def _blocks(self) -> list[Block]:
+        blocks = [
+            block
+            for term in self.model.condensed
+            for block in term.blocks(self.shift, self.model.symmetric)
+        ]
+        for lines in self._lines:
+            y = lines.admittance.real if self._real else lines.admittance
+            ends = list(enumerate(zip(lines.gap.faces, lines.gap.ties, strict=True)))
+            blocks += [
+                (one.unknowns, other.unknowns, adjoint(left) @ (y[:, i, j, None] * right))
+                for i, (one, left) in ends
+                for j, (other, right) in ends
+            ]
+        return blocks
+
+    def _low_rank(self) -> tuple[Array, Array]:
+        """Rows U and a correction W: the full solution is x - W U x, from the real one x."""
+        rows, loads = [np.zeros((0, self.model.meshed))], [np.zeros(0)]
+        for lines in self._lines:
+            if lines.open and lines.tied:
+                rows.append(np.zeros((lines.gap.lines, self.model.meshed)))
+                rows[-1][:, lines.gap.faces[0].unknowns] = lines.gap.ties[0]
+                loads.append(1j * lines.admittance[:, 0, 0].imag)
+        ties, load = np.vstack(rows), np.concatenate(loads)
+        solved = self._frontal.solve(ties.T) * load
+        return ties, np.linalg.solve((np.eye(len(load)) + ties @ solved).T, solved.T).T
+
+    def solve(self, right: Array) -> Array:
+        """inverse(K - shift M) times columns of the pencil's size."""
+        reduced = right[: self.model.meshed].astype(complex)
+        untied = [lines.untied(right) for lines in self._lines]
+        for lines, values in zip(self._lines, untied, strict=True):
+            lines.gap.scatter_ends(-lines.response.transpose(0, 2, 1) @ values, reduced)
+        result = np.zeros(right.shape, complex)
+        meshed = self._frontal.solve(reduced)
+        if self._radiation is not None:
+            ties, correction = self._radiation
+            meshed -= correction @ (ties @ meshed.view(float)).view(complex)
+        result[: self.model.meshed] = meshed
+        for lines, values in zip(self._lines, untied, strict=True):
+            ends = lines.gap.gather(result, values[:, :0])
+            lines.add_untied(lines.inverse @ values - lines.response @ ends, result)
+        return result
+
+    def padded(self, vectors: Array) -> Array:
+        """T's vectors with zeros for the PML."""
+        return np.vstack([vectors, np.zeros((self.size - len(vectors), vectors.shape[1]))])
+
+    def precondition(self, residuals: Array) -> Array:
+        """An approximate inverse of T near the shift."""
+        return self.solve(self.padded(residuals))[: self.model.size]
+
+    @cached_property
+    def _negative_slopes(self) -> list[Weights]:
+        return [[-y for y in term.slopes(self.shift)] for term in self.model.condensed]
+
+    def mass(self, vectors: Array) -> Array:
+        """M u."""
+        affine = [-slope for slope in self.model.slopes(self.shift)]
+        masses = [lines.pml_mass for lines in self._lines]
+        return self._product(affine, self._negative_slopes, masses, vectors)
+
+    def stiffness(self, vectors: Array) -> Array:
+        """K u."""
+        weights = [term.weights(self.shift) for term in self.model.condensed]
+        matrices = [lines.pml_matrix for lines in self._lines]
+        shifted = self._product(self.model.coefficients(self.shift), weights, matrices, vectors)
+        return np.asarray(shifted + self.shift * self.mass(vectors))
+
+    def _product(
+        self, affine: Sequence[complex], weights: list[Weights], pmls: list[Array], vectors: Array
+    ) -> Array:
+        model, result = self.model, np.zeros(vectors.shape, complex)
+        products = model.affine_products(vectors[: model.size], stiffness=bool(affine[0]))
+        for weight, product in zip(affine, products, strict=True):
+            if product is not None:
+                result[: model.size] += weight * product
+        for term, admittances in zip(model.condensed, weights, strict=True):
+            term.add_product(admittances, term.amplitudes(vectors), result)
+        for lines, matrix in zip(self._lines, pmls, strict=True):
+            if lines.open:
+                lines.add_product(matrix, vectors, result)
+        return result

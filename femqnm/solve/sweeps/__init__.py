@@ -1,0 +1,1 @@
+"""S over a band, on reduced bases."""

@@ -1,0 +1,1 @@
+"""What the design loop needs to know of each kind of cell."""

@@ -1,0 +1,40 @@
+"""Designing kind "cross-array"."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from femqnm.cells.kinds.cross_array import CROSS_ARRAY
+from femqnm.synthesis.families.clearances import (
+    Room,
+    width_rooms,
+)
+from femqnm.synthesis.families.named_family import NamedStart
+from femqnm.synthesis.optimise.design_space import Values
+
+
+class CrossArrayStart(NamedStart):
+    """Metal crosses on supports, which may join their neighbours."""
+
+    cells = CROSS_ARRAY
+    kind = cells.name
+    resonant_lengths = ("arm_length",)
+    usual_accuracy = "draft"  # patterned layers make a solve ten times dearer; the lines are wide
+
+    def needs_background(self, values: Values) -> bool:
+        return True
+
+    def rooms_of(self, name: str, values: Values, feature: float) -> Iterator[Room]:
+        joined = name == "support_width" and values["support_length"] == values["period"]
+        return width_rooms(name, values, feature, within_period=not joined)
+
+    def leaders(self, end: Values) -> dict[str, str]:
+        """A support that spans the period goes on doing so."""
+        leader = super().leaders(end)
+        connected = all(v.get("support_length") == v.get("period") for v in (end, self.values))
+        if connected and "support_length" not in {*self.settings.fixed, *self.settings.bounds}:
+            leader["support_length"] = "period"
+        return leader
+
+
+FAMILY = CrossArrayStart

@@ -1,0 +1,1 @@
+"""The trust region, the stages and checkpoints. Nothing here names a kind."""

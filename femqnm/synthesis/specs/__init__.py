@@ -1,0 +1,1 @@
+"""What is asked for: filters, masks, targets and settings."""

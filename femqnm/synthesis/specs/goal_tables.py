@@ -1,0 +1,109 @@
+"""The [filter], [target] and [mask] tables of a design file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from femqnm.cells.keys import check_keys, require_keys, shown
+from femqnm.cells.quantities import decibels, entries, frequency, is_list, number
+from femqnm.errors import InputError
+from femqnm.qnmt.expansion import Model, matched_background
+from femqnm.qnmt.filters import MAX_ORDER, Filter
+from femqnm.qnmt.fit import fit_transmission
+from femqnm.synthesis.specs.goal import Goal, make_goal
+from femqnm.synthesis.specs.mask import Band, Mask
+from femqnm.synthesis.specs.spectrum_files import read_transmission
+
+_FILTER_KEYS = ("family", "order", "center", "bandwidth", "band", "ripple", "attenuation", "zero")
+_MOST_BANDS = 8
+
+
+def goal_from_tables(tables: Mapping[str, Any], folder: Path | None = None) -> Goal:
+    """The goal in a file's tables. A spectrum's path is relative to `folder`."""
+    if ("filter" in tables) == ("target" in tables):
+        raise InputError(
+            "A design file needs either a [filter] or a [target] table, and not both. "
+            "`femqnm new design-elliptic3` writes an example."
+        )
+    if "filter" in tables:
+        wanted = read_filter(tables["filter"])
+        return make_goal(wanted, _read_mask(tables.get("mask"), wanted))
+    table = tables["target"]
+    fitted = isinstance(table, Mapping) and "spectrum" in table
+    keys = ("spectrum", "order") if fitted else ("poles", "ratios", "background")
+    require_keys(check_keys(table, (*keys, "tolerance"), "[target]"), keys[:2], "[target]")
+    mask, tolerance = _read_mask(tables.get("mask"), None), None
+    if "tolerance" in table:
+        tolerance = number(table["tolerance"], "target.tolerance") or -1.0
+        if mask:
+            raise InputError("target.tolerance and [mask] both decide the verdict. Give one.")
+    if not fitted:
+        return make_goal(_read_model(table), mask, tolerance)
+    if not isinstance(table["spectrum"], str):
+        raise InputError(f"target.spectrum must be a file's path, not {shown(table['spectrum'])}.")
+    f, magnitude = read_transmission((folder or Path()) / Path(table["spectrum"]).expanduser())
+    model = fit_transmission(f, magnitude, whole(table["order"], "target.order"))
+    low, high = make_goal(model).window
+    window = max(low, f.min()), min(high, f.max())
+    misfit = np.abs(model.transmission(f) - magnitude)[(f >= low) & (f <= high)].max()
+    if misfit > 0.1:
+        raise InputError(
+            f"The best lossless fit with target.order = {table['order']} is {misfit:.2g} from the "
+            "spectrum's |S21|. Give the number of its resonances, and data without much loss."
+        )
+    return make_goal(model, mask, tolerance, window)
+
+
+def read_filter(table: object) -> Filter:
+    """The filter in a [filter] table."""
+    given = dict(check_keys(table, _FILTER_KEYS, "[filter]"))
+    require_keys(given, _FILTER_KEYS[:4], "[filter]")
+    return Filter(**{**given, "order": whole(given["order"], "filter.order")})
+
+
+def whole(value: object, key: str) -> int:
+    """A whole number, however it is spelled."""
+    result = number(value, key)
+    if result != int(result):
+        raise InputError(f"{key} must be a whole number, not {shown(value)}.")
+    return int(result)
+
+
+def _read_model(table: Mapping[str, Any]) -> Model:
+    poles, ratios = (
+        np.array([_complex(v, f"target.{key}") for v in entries(table[key], key, MAX_ORDER)])
+        for key in ("poles", "ratios")
+    )
+    if not poles.size or not ratios.size or not ratios.all():
+        raise InputError("target.poles needs at least one entry, and target.ratios no zeros.")
+    through = number(table.get("background", 0), "target.background")
+    return Model(poles, ratios, matched_background(through, ratios[0]), mirrored=False)
+
+
+def _complex(value: object, key: str) -> complex:
+    parts = entries(value, key, 2) if is_list(value) else [value, 0]
+    if len(parts) != 2:
+        raise InputError(f"{key} takes numbers or [real, imaginary] pairs, not {shown(value)}.")
+    return complex(number(parts[0], key), number(parts[1], key))
+
+
+def _read_mask(table: object, wanted: Filter | None) -> Mask | None:
+    if table is None:
+        return None
+    given = check_keys(table, ("passband", "stopband", "ripple", "attenuation"), "[mask]")
+    bands = []
+    for kind, level in (("pass", "ripple"), ("stop", "attenuation")):
+        key = f"{kind}band"
+        require_keys(given, [key] if wanted else [key, level], "[mask]")
+        limit = decibels(given.get(level, getattr(wanted, level, None)), f"mask.{level}")
+        ranges = entries(given[key], f"mask.{key}", _MOST_BANDS)
+        for edges in ranges if ranges and is_list(ranges[0]) else [ranges]:
+            ends = [frequency(edge, f"mask.{key}") for edge in entries(edges, f"mask.{key}", 2)]
+            if len(ends) != 2:
+                raise InputError(f"mask.{key} takes [from, to] pairs, not {shown(edges)}.")
+            bands.append(Band(kind, ends[0], ends[1], limit))
+    return Mask(tuple(bands))

@@ -1,0 +1,130 @@
+"""From the outcomes of the starts to one result, with its model and its lossy response."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from femqnm.cells.cell import Cell
+from femqnm.cells.stack import Stack
+from femqnm.errors import AccuracyWarning, InputError, SolverError
+from femqnm.qnmt.background import background_from_spectrum, smooth_background
+from femqnm.qnmt.expansion import Complex, resonant_part
+from femqnm.solve.results import Spectrum
+from femqnm.synthesis.design_result import DesignResult
+from femqnm.synthesis.optimise.attempt import Attempt, AttemptState, levels
+from femqnm.synthesis.optimise.multistart import Outcome
+from femqnm.synthesis.optimise.start import Start, with_ports
+from femqnm.synthesis.optimise.verification import Verification
+from femqnm.synthesis.specs.goal import Goal
+
+COPPER = 5.8e7  # S/m
+_LEAK = 1e-3
+
+
+def summarise(
+    starts: list[Start],
+    outcomes: list[Outcome],
+    others: list[AttemptState],
+    inputs: Mapping[str, Any],
+) -> DesignResult:
+    """The best outcome. `others` are starts that were cut short, whose solves count too."""
+    judged = [outcome for outcome in outcomes if outcome.state.best is not None]
+    if not judged:
+        raise SolverError(f"No start could be solved. {outcomes[0].state.failure}")
+    winner = min(judged, key=lambda outcome: outcome.state.best_score or 0.0)
+    start, state = starts[winner.number - 1], winner.state
+    goal, values, clock = start.goal, state.best or {}, time.process_time()
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        found = winner.best or Attempt(start, winner.number, state).verified(values)
+        built = start.build(values)
+        lossy, note = _lossy(
+            with_ports(built.stack(), start.settings.ports), found, levels(start)[0]
+        )
+    states = [outcome.state for outcome in outcomes] + others
+    space = start.space(values)
+    title = inputs.get("title") or (f"The {goal.filter}" if goal.filter else "A designed response")
+    return DesignResult(
+        met=found.met,
+        cell=built if isinstance(built, Cell) else Cell.from_stack(built.stack(), title),
+        parameters=values,
+        filter=goal.filter,
+        target=goal.target,
+        mask=goal.mask,
+        margins=found.margins,
+        deviation=found.deviation,
+        allowed_deviation=goal.allowed_deviation,
+        spectrum=found.spectrum,
+        modes=found.modes,
+        poles=found.poles,
+        sigma=found.sigma,
+        model=_model(goal, found),
+        lossy=lossy,
+        lossy_note=note,
+        matched_pole_error=state.matched_pole_error,
+        history=tuple(step for each in states for step in each.history),
+        eigensolves=sum(each.counts.eigensolves for each in states),
+        factorizations=sum(each.counts.factorizations for each in states) + (lossy is not None),
+        jacobians=sum(each.counts.jacobians for each in states),
+        cpu_seconds=sum(each.cpu_seconds for each in states) + time.process_time() - clock,
+        starts=len(states),
+        origin=start.origin,
+        loop_accuracy=levels(start)[1],
+        binding=space.binding(space.point(values)),
+        warnings=_warnings(found),
+        inputs=inputs,
+        title=title,
+    )
+
+
+def _model(goal: Goal, found: Verification) -> Complex:
+    """The filter's modes, on a smooth background taken from the direct S outside the band."""
+    f = found.spectrum.frequency_ghz
+    if not found.poles.size:
+        return np.empty((0, 2, 2), dtype=complex)
+    distance = np.abs(f - goal.center)
+    outside = distance >= min(0.8 * goal.width, float(np.median(distance)))
+    sampled = background_from_spectrum(
+        f[outside], found.spectrum.s[outside], found.poles, found.sigma
+    )
+    return resonant_part(f, found.poles, found.sigma) @ smooth_background(f[outside], sampled, f)
+
+
+def _lossy(stack: Stack, found: Verification, accuracy: str) -> tuple[Spectrum | None, str]:
+    """The response with the cell's own losses, or with copper if it states none."""
+    from femqnm.cells.artwork import sheets
+    from femqnm.solve.solver import sweep
+
+    note = "With the cell's loss tangents and conductivity."
+    if stack == stack.lossless():
+        if not sheets(stack):
+            return None, "The cell has no metal and no loss tangent."
+        stack = replace(stack, conductivity=COPPER)
+        note = (
+            f"The cell states no loss, so this is for copper ({COPPER:g} S/m) on ideal dielectric."
+        )
+    try:
+        return sweep(stack, found.spectrum.frequency_ghz, accuracy=accuracy), note
+    except (InputError, SolverError) as error:
+        return None, f"The lossy response could not be solved: {error}"
+
+
+def _warnings(found: Verification) -> tuple[str, ...]:
+    texts = list(found.spectrum.warnings)
+    leak = float(1 - (np.abs(found.spectrum.s[:, :, 0]) ** 2).sum(axis=1).min())
+    if leak > _LEAK:
+        texts.append(
+            f"Up to {100 * leak:.2g} % of the power leaves by channels other than the two ports. "
+            "The verdict holds, but the design method assumes a two-port."
+        )
+    if not found.poles.size:
+        texts.append(
+            f"Fewer than {found.goal.target.poles.size} modes lie near the band. "
+            "Start from a cell that resonates nearer to it."
+        )
+    return tuple(texts)

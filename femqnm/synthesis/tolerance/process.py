@@ -1,0 +1,138 @@
+"""What varies when a stack is made: each sheet's etch, each layer's thickness and permittivity."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from femqnm.cells import quantities
+from femqnm.cells.artwork import has_metal, sheets
+from femqnm.cells.keys import inside, shown
+from femqnm.cells.quantities import Quantity
+from femqnm.cells.shapes import Material
+from femqnm.cells.stack import Layer, Stack
+from femqnm.errors import InputError
+from femqnm.synthesis.tolerance.etching import Etching, plan_etching
+
+LARGEST_FRACTION = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Variation:
+    """One quantity of layer `index` that lies within plus or minus `tolerance` of its drawing."""
+
+    name: str
+    kind: str  # "etch", "thickness" or "permittivity"
+    index: int
+    tolerance: float
+    etching: Etching | None = None
+
+    def apply(self, layer: Layer, change: float) -> Layer:
+        """The layer with this quantity changed."""
+        if self.etching:
+            return self.etching.apply(layer, change)
+        if self.kind == "thickness":
+            return replace(layer, thickness=layer.thickness + change)
+        scale = 1 + change / _densest(layer)
+
+        def scaled(material: Material) -> Material:
+            denser = material.permittivity * scale
+            return replace(material, permittivity=denser) if _is_solid(material) else material
+
+        shapes = tuple(replace(shape, material=scaled(shape.material)) for shape in layer.shapes)
+        return Layer(layer.thickness, scaled(layer.material), shapes)
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """A drawn stack and its independent variations."""
+
+    stack: Stack
+    variations: tuple[Variation, ...]
+
+    def build(self, deviations: NDArray[np.float64]) -> Stack:
+        """The stack with each variation at that multiple of its tolerance."""
+        layers = list(self.stack.layers)
+        for variation, deviation in zip(self.variations, deviations, strict=True):
+            if deviation:
+                change = float(deviation) * variation.tolerance
+                layers[variation.index] = variation.apply(layers[variation.index], change)
+        return replace(self.stack, layers=tuple(layers))
+
+
+def plan_process(
+    stack: Stack, etch: Quantity, thickness: Quantity, permittivity: Quantity
+) -> Process:
+    """The variations that these tolerances give in this stack."""
+    variations = _etches(stack, quantities.size(etch, "etch", zero=True))
+    for index, layer in enumerate(stack.layers):
+        if layer.thickness == 0:
+            continue
+        name = f"layer {index + 1}"
+        if not has_metal(layer) and (
+            spread := _spread(thickness, "thickness", layer.thickness, name)
+        ):
+            variations.append(Variation(f"thickness of {name}", "thickness", index, spread))
+        value = _densest(layer)
+        if value and (spread := _spread(permittivity, "permittivity", value, name)):
+            variations.append(Variation(f"permittivity of {name}", "permittivity", index, spread))
+    if not variations:
+        raise InputError(
+            "Nothing in this cell varies. Give a tolerance that applies to it, such as "
+            'etch "20 um", thickness "3 %" or permittivity 0.05.'
+        )
+    return Process(stack, tuple(variations))
+
+
+def _etches(stack: Stack, tolerance: float) -> list[Variation]:
+    variations = []
+    for sheet in sheets(stack) if tolerance else ():
+        if sheet.index is None:
+            continue
+        # A shape that goes on through the next layer is drilled, not etched.
+        beside = stack.layers[max(sheet.index - 1, 0) : sheet.index + 2]
+        drilled = {s for layer in beside if not has_metal(layer) for s in layer.shapes}
+        with inside(f"etch = {tolerance:g} mm cannot be applied to sheet {sheet.number}: "):
+            etching = plan_etching(sheet.layer, stack.period, drilled)
+            _check_survives(etching, sheet.layer, stack, tolerance)
+        if any(rate.any() for rate in etching.rates):
+            name = f"etch of sheet {sheet.number}"
+            variations.append(Variation(name, "etch", sheet.index, tolerance, etching))
+    return variations
+
+
+def _check_survives(etching: Etching, layer: Layer, stack: Stack, tolerance: float) -> None:
+    try:
+        for etch in (tolerance, -tolerance):
+            replace(stack, layers=(etching.apply(layer, etch),))
+    except InputError:
+        narrowest = min(shape.extent()[0] for shape in layer.shapes)
+        raise InputError(
+            f"it would close a gap or remove a line; the narrowest shape is {narrowest:.4g} mm. "
+            'A bare etch is in mm, so write "20 um" for micrometres; or design with a larger '
+            "min_feature."
+        ) from None
+
+
+def _spread(given: Quantity, key: str, value: float, name: str) -> float:
+    """A tolerance in the quantity's own unit, from an absolute one or one in per cent."""
+    units = quantities.LENGTH_UNITS if key == "thickness" else {}
+    spread = quantities.quantity(given, key, {**units, "%": value / 100})
+    if not 0 <= spread <= LARGEST_FRACTION * value:
+        raise InputError(
+            f"{key} = {shown(given)} must be from 0 to half of the {key} of {name}, which is "
+            f'{value:.4g}. A bare tolerance is absolute; write "3 %" for a relative one.'
+        )
+    return spread
+
+
+def _is_solid(material: Material) -> bool:
+    return not material.metal and material.permittivity != 1
+
+
+def _densest(layer: Layer) -> float:
+    """The largest permittivity of the layer's solids, or 0 if it has none."""
+    materials = [layer.material, *(shape.material for shape in layer.shapes)]
+    return max((m.permittivity for m in materials if _is_solid(m)), default=0.0)
