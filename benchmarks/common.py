@@ -29,7 +29,7 @@ def complex_array(pairs: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class LayerRun:
+class Run:
     """A finished child process, whose last line of output was JSON."""
 
     output: Any
@@ -38,7 +38,7 @@ class LayerRun:
     peak_mb: float
 
 
-def run_python(*arguments: object, threads: int | None = None) -> LayerRun:
+def run_python(*arguments: object, threads: int | None = None) -> Run:
     """Time a whole Python process. `threads` limits its BLAS."""
     names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS") if threads else ()
     environment = os.environ | dict.fromkeys(names, str(threads))
@@ -51,10 +51,10 @@ def run_python(*arguments: object, threads: int | None = None) -> LayerRun:
     if child.returncode:
         raise SystemExit(f"{' '.join(command)} ended with status {child.returncode}")
     seconds, cpu = time.perf_counter() - start, usage.ru_utime + usage.ru_stime
-    return LayerRun(json.loads(output.splitlines()[-1]), seconds, cpu, usage.ru_maxrss / 1024)
+    return Run(json.loads(output.splitlines()[-1]), seconds, cpu, usage.ru_maxrss / 1024)
 
 
-def run_command(*arguments: object, threads: int | None = None) -> LayerRun:
+def run_command(*arguments: object, threads: int | None = None) -> Run:
     """Time a whole femqnm command."""
     return run_python("-m", "femqnm", *arguments, "--json", threads=threads)
 

@@ -96,7 +96,7 @@ def paint(
     permittivity, metal = np.ones(shape), np.zeros(shape, dtype=bool)
     for material, region in regions(layer, period).items():
         inside = shapely.intersects_xy(region, x, y)
-        permittivity[inside], metal[inside] = material.permittivity, material.metal
+        permittivity[inside], metal[inside] = material.densest, material.metal
     return permittivity, metal
 
 

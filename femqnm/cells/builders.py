@@ -31,6 +31,7 @@ def cross_aperture(
     metal_thickness: Quantity | None = None,
     loss_tangent: Quantity | Quantities | None = None,
     conductivity: Quantity | None = None,
+    roughness: Quantity | None = None,
     incidence: IncidenceLike | None = None,
     title: str = "",
 ) -> Cell:
@@ -50,6 +51,7 @@ def cross_array(
     metal_thickness: Quantity | None = None,
     loss_tangent: Quantity | Quantities | None = None,
     conductivity: Quantity | None = None,
+    roughness: Quantity | None = None,
     incidence: IncidenceLike | None = None,
     title: str = "",
 ) -> Cell:
@@ -69,6 +71,7 @@ def polarization_converter(
     metal_thickness: Quantity | None = None,
     loss_tangent: Quantity | Quantities | None = None,
     conductivity: Quantity | None = None,
+    roughness: Quantity | None = None,
     incidence: IncidenceLike | None = None,
     title: str = "",
 ) -> Cell:
@@ -88,6 +91,7 @@ def diffractive_reflector(
     metal_thickness: Quantity | None = None,
     loss_tangent: Quantity | Quantities | None = None,
     conductivity: Quantity | None = None,
+    roughness: Quantity | None = None,
     incidence: IncidenceLike | None = None,
     title: str = "",
 ) -> Cell:

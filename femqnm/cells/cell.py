@@ -105,8 +105,8 @@ class Cell(Drawable):
 
 def _without_loss(node: Any) -> Any:
     if isinstance(node, dict):
-        kept = (key for key in node if key not in ("loss_tangent", "conductivity"))
-        return {key: _without_loss(node[key]) for key in kept}
+        kept = (key for key in node if key not in ("loss_tangent", "conductivity", "roughness"))
+        return {key: _without_loss(node[key]) for key in kept} or "metal"
     return [_without_loss(entry) for entry in node] if isinstance(node, list) else node
 
 

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from femqnm.cells import quantities
+from femqnm.cells.contours import Contour, area_and_length, flattened, straight
 from femqnm.cells.materials import AIR, METAL, Material, MaterialLike, as_material
 from femqnm.cells.quantities import Quantity, entries, pair
 from femqnm.errors import InputError
@@ -26,8 +30,32 @@ def _placed(points: ArrayLike, center: Point, angle: float) -> NDArray[np.float6
     return np.asarray(points, dtype=float) @ np.array([[cos, sin], [-sin, cos]]) + center
 
 
+class Shape(ABC):
+    """A region of one material: the points that lie within an odd number of its contours."""
+
+    material: Material
+
+    def made_of(self, material: Material) -> Self:
+        """The same region of another material."""
+        other = copy.copy(self)
+        vars(other)["material"] = material
+        return other
+
+    @abstractmethod
+    def outline(self, segments: int = 64) -> NDArray[np.float64]:
+        """The outer boundary as a polygon, with `segments` sides for a whole circle."""
+
+    def contours(self) -> tuple[Contour, ...]:
+        """The exact boundary, which is what meshes and exports follow."""
+        return (straight(self.outline()),)
+
+    @abstractmethod
+    def extent(self) -> tuple[float, float]:
+        """The smallest dimension, and a bound on the largest distance from the origin."""
+
+
 @dataclass(frozen=True, init=False)
-class Rectangle:
+class Rectangle(Shape):
     """A rectangle of sides `size`, turned anticlockwise by `angle` about its centre."""
 
     size: Point
@@ -60,7 +88,7 @@ class Rectangle:
 
 
 @dataclass(frozen=True, init=False)
-class Cross:
+class Cross(Shape):
     """Two equal bars at right angles; `length` is tip to tip."""
 
     length: float
@@ -103,7 +131,7 @@ class Cross:
 
 
 @dataclass(frozen=True, init=False)
-class Circle:
+class Circle(Shape):
     """A disc."""
 
     radius: float
@@ -126,13 +154,18 @@ class Circle:
         turn = step * np.arange(segments)
         return radius * np.column_stack([np.cos(turn), np.sin(turn)]) + self.center
 
+    def contours(self) -> tuple[Contour, ...]:
+        """Two half circles."""
+        (x, y), radius = self.center, self.radius
+        return (np.array([[x + radius, y, 1.0], [x - radius, y, 1.0]]),)
+
     def extent(self) -> tuple[float, float]:
         """The smallest dimension, and a bound on the largest distance from the origin."""
         return 2 * self.radius, math.hypot(*self.center) + self.radius
 
 
 @dataclass(frozen=True, init=False)
-class Polygon:
+class Polygon(Shape):
     """A simple polygon, its corners in either order. A repeated corner counts once."""
 
     points: tuple[Point, ...]
@@ -185,4 +218,39 @@ def _check_simple(corners: tuple[Point, ...]) -> None:
         )
 
 
-Shape = Rectangle | Cross | Circle | Polygon
+@dataclass(frozen=True, init=False)
+class Outline(Shape):
+    """Closed loops of [x, y] or [x, y, bulge] corners; a loop within another is a hole."""
+
+    loops: tuple[tuple[tuple[float, float, float], ...], ...]
+    material: Material
+
+    def __init__(
+        self, loops: Iterable[Iterable[PointLike]], material: MaterialLike = METAL
+    ) -> None:
+        read = tuple(
+            tuple(_corner(corner) for corner in entries(loop, "outline", MOST_CORNERS))
+            for loop in entries(loops, "outline", MOST_CORNERS)
+        )
+        if not read or min(map(len, read)) < 2:
+            raise InputError("outline needs at least one loop, each of at least 2 corners.")
+        vars(self).update(loops=read, material=as_material(material))
+
+    def contours(self) -> tuple[Contour, ...]:
+        """The loops."""
+        return tuple(np.array(loop) for loop in self.loops)
+
+    def outline(self, segments: int = 64) -> NDArray[np.float64]:
+        """The largest loop as a polygon."""
+        return flattened(max(self.contours(), key=lambda c: abs(area_and_length(c)[0])), segments)
+
+    def extent(self) -> tuple[float, float]:
+        """The smallest dimension (area over half the perimeter), and the largest distance."""
+        widths = [2 * abs(area) / length for area, length in map(area_and_length, self.contours())]
+        return min(widths), max(float(np.hypot(*flattened(c, 64).T).max()) for c in self.contours())
+
+
+def _corner(given: object) -> tuple[float, float, float]:
+    x, y, *bulge = entries(given, "outline", 3)
+    turn = quantities.number(bulge[0], "outline") if bulge else 0.0
+    return quantities.length(x, "outline"), quantities.length(y, "outline"), turn

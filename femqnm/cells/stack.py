@@ -6,8 +6,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
-from femqnm.cells.keys import choice, shown
-from femqnm.cells.materials import AIR, Material, MaterialLike, as_material, read_conductivity
+from femqnm.cells.keys import choice, inside, shown
+from femqnm.cells.lattice import Vectors, read_lattice, sides
+from femqnm.cells.materials import (
+    AIR,
+    Material,
+    MaterialLike,
+    as_material,
+    read_conductivity,
+    read_roughness,
+)
 from femqnm.cells.quantities import Quantity, angle, entries, is_list, number, pair, size
 from femqnm.cells.shapes import Shape
 from femqnm.door import present
@@ -32,7 +40,7 @@ def _instances(values: Any, kind: Any, key: str, most: int) -> tuple[Any, ...]:
     found = [values] if isinstance(values, kind) else entries(values, key, most)
     for index, value in enumerate(found):
         if not isinstance(value, kind):
-            name = getattr(kind, "__name__", "Rectangle, Cross, Circle or Polygon")
+            name = kind.__name__
             raise InputError(f"{key}[{index}] must be a {name}, not {shown(value)}.")
     return tuple(found)
 
@@ -57,9 +65,14 @@ class Layer:
             shapes=_instances(shapes, Shape, "shapes", MOST_SHAPES),
         )
 
+    @property
+    def materials(self) -> tuple[Material, ...]:
+        """What fills the layer, and then each shape."""
+        return (self.material, *(shape.material for shape in self.shapes))
+
     def lossless(self) -> Layer:
-        """The same layer without loss tangents."""
-        shapes = [replace(shape, material=shape.material.lossless()) for shape in self.shapes]
+        """The same layer with perfect metal and no loss tangents."""
+        shapes = [shape.made_of(shape.material.lossless()) for shape in self.shapes]
         return Layer(self.thickness, self.material.lossless(), shapes)
 
 
@@ -135,7 +148,9 @@ class Stack(Drawable):
     """Layers from the front to the back, between two half-spaces.
 
     `back` is a permittivity or "metal", which is stored as None. `conductivity` is in S/m, or
-    None for perfect metal. `ports` is None for every open channel.
+    None for perfect metal, and `roughness` is RMS; a metal may have its own. `ports` is None for
+    every open channel. `lattice` takes two vectors in place of `period`, which is then the length
+    of the first and the distance between the rows along it.
     """
 
     period: tuple[float, float]
@@ -145,21 +160,29 @@ class Stack(Drawable):
     conductivity: float | None
     incidence: Incidence
     ports: tuple[Port, ...] | None
+    roughness: float | None = None
+    lattice: Vectors | None = None
 
     def __init__(
         self,
-        period: Quantity | Iterable[Quantity],
-        layers: Iterable[Layer] | Layer,
+        period: Quantity | Iterable[Quantity] | None = None,
+        layers: Iterable[Layer] | Layer = (),
         front: MaterialLike = 1.0,
         back: MaterialLike | None = 1.0,
         conductivity: Quantity | None = None,
         incidence: Incidence | None = None,
         ports: Iterable[Port] | None = None,
+        *,
+        roughness: Quantity | None = None,
+        lattice: Iterable[Iterable[Quantity]] | None = None,
     ) -> None:
         if not isinstance(incidence, Incidence | None):
             raise InputError(f"incidence must be an Incidence, not {shown(incidence)}.")
+        periods, vectors = _read_cell(period, lattice)
         vars(self).update(
-            period=read_period(period),
+            period=periods,
+            lattice=vectors,
+            roughness=read_roughness(roughness) or None,
             layers=_instances(layers, Layer, "layers", MOST_LAYERS),
             front=_half_space(front, "front"),
             back=None if back is None else _half_space(back, "back"),
@@ -175,6 +198,19 @@ class Stack(Drawable):
             raise InputError("ports has one at the back, but the back is metal.")
         for index, layer in enumerate(self.layers):
             _check_scale(layer, f"layer[{index}]", max(self.period))
+        metals = [m for layer in self.layers for m in layer.materials if m.metal]
+        conducts = self.conductivity or any(m.conductivity for m in metals)
+        if (self.roughness and not conducts) or any(
+            m.roughness and not (m.conductivity or self.conductivity) for m in metals
+        ):
+            raise InputError(
+                "roughness has no effect on perfect metal. Give a conductivity: copper is 5.8e7."
+            )
+
+    @property
+    def vectors(self) -> Vectors:
+        """The lattice's two vectors. Orders and `bloch` count in their reciprocal vectors."""
+        return self.lattice or ((self.period[0], 0.0), (0.0, self.period[1]))
 
     def stack(self) -> Stack:
         """Itself, so that a stack serves wherever a cell does."""
@@ -187,7 +223,21 @@ class Stack(Drawable):
 
     def lossless(self) -> Stack:
         """The same stack with perfect metal and no loss tangents."""
-        return replace(self, layers=tuple(map(Layer.lossless, self.layers)), conductivity=None)
+        layers = tuple(map(Layer.lossless, self.layers))
+        return replace(self, layers=layers, conductivity=None, roughness=None)
+
+
+def _read_cell(period: object, lattice: object) -> tuple[tuple[float, float], Vectors | None]:
+    if lattice is None:
+        if period is None:
+            raise InputError("A stack needs a period, or else a lattice.")
+        return read_period(period), None
+    vectors = read_lattice(lattice)
+    with inside("lattice: its "):
+        periods = read_period(sides(vectors))
+    if period is not None and read_period(period) != periods:  # `replace` passes both
+        raise InputError(f"period {shown(period)} contradicts the lattice. Give only one.")
+    return periods, None if vectors == ((periods[0], 0), (0, periods[1])) else vectors
 
 
 def read_period(value: object) -> tuple[float, float]:
@@ -240,6 +290,15 @@ def _half_space(value: MaterialLike, key: str) -> float | None:
     material = as_material(value, key)
     if material.loss_tangent:
         raise InputError(f"{key} cannot have a loss_tangent: the ports' half-spaces are lossless.")
+    if (
+        isinstance(material.permittivity, tuple)
+        or material.lossless() != material
+        or material.sheet_resistance
+    ):
+        raise InputError(
+            f'{key} must be one permittivity, or "metal" with the stack\'s conductivity. '
+            "Put any other material in a layer."
+        )
     return None if material.metal else material.permittivity
 
 

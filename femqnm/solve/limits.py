@@ -55,7 +55,7 @@ def check_cell(stack: Stack, k: float, top: float, limit: float | None) -> None:
     materials = [
         m for one in stack.layers for m in (one.material, *(s.material for s in one.shapes))
     ]
-    media = [m.permittivity for m in materials if not m.metal] + [stack.front, stack.back or 1]
+    media = [m.densest for m in materials if not m.metal] + [stack.front, stack.back or 1]
     reach = LINE_REACH * top * math.sqrt(max(media))
     lines = math.prod(1 + reach * period / (2 * math.pi) for period in stack.period)
     per_line = 50 + 3 * reach * depth

@@ -5,6 +5,7 @@ A template is the [cell] table in mm and degrees, with a `Linear` where a parame
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,7 +13,15 @@ from typing import Any
 from femqnm.cells.files.expressions import NAME, Linear, read_linear
 from femqnm.cells.keys import check_keys, choice, find_name, inside, require_keys, shown
 from femqnm.cells.kinds.kind import Definition, Kind
-from femqnm.cells.materials import MATERIAL_KEYS, NAMED_MATERIALS, read_conductivity, unsupported
+from femqnm.cells.lattice import read_lattice
+from femqnm.cells.materials import (
+    MATERIAL_KEYS,
+    MATERIAL_UNITS,
+    NAMED_MATERIALS,
+    read_conductivity,
+    read_roughness,
+    unsupported,
+)
 from femqnm.cells.quantities import (
     ANGLE_UNITS,
     LENGTH_UNITS,
@@ -22,17 +31,18 @@ from femqnm.cells.quantities import (
     quantity,
     unit_size,
 )
-from femqnm.cells.shapes import MOST_CORNERS, Circle, Cross, Polygon, Rectangle, Shape
+from femqnm.cells.shapes import MOST_CORNERS, Circle, Cross, Outline, Polygon, Rectangle, Shape
 from femqnm.cells.stack import MOST_LAYERS, MOST_SHAPES, Incidence, Layer, Stack, read_period
 from femqnm.errors import InputError
 
 MOST_PARAMETERS = 200
-_STACK_KEYS = ("kind", "period", "front", "back", "conductivity", "layer")
+_STACK_KEYS = ("kind", "period", "lattice", "front", "back", "conductivity", "roughness", "layer")
 _SHAPE_KEYS = {
     "rectangle": ("material", "center", "angle"),
     "cross": ("material", "center", "angle"),
     "circle": ("material", "center"),
     "polygon": ("material",),
+    "outline": ("material",),
 }
 _ANY_UNIT = {**LENGTH_UNITS, **ANGLE_UNITS}
 
@@ -74,14 +84,22 @@ def read_layered(
     table: Mapping[str, Any], given: object
 ) -> tuple[dict[str, Any], dict[str, float]]:
     """The template of a [cell] table, and the values of its [parameters]."""
-    require_keys(check_keys(table, _STACK_KEYS, "[cell]"), ("period", "layer"), "[cell]")
+    require_keys(check_keys(table, _STACK_KEYS, "[cell]"), ["layer"], "[cell]")
+    if ("period" in table) == ("lattice" in table):
+        raise InputError("[cell] needs a value for: period, or else lattice, and not both.")
     reader = _Reader(_check_names(given))
-    template: dict[str, Any] = {"kind": "stack", "period": reader.period(table["period"])}
+    template: dict[str, Any] = {"kind": "stack"}
+    if "period" in table:
+        template["period"] = reader.period(table["period"])
+    else:
+        template["lattice"] = reader.lattice(table["lattice"])
     for key in ("front", "back"):
         if key in table:
             template[key] = reader.material(table[key], key)
     if conductivity := read_conductivity(table.get("conductivity")):
         template["conductivity"] = conductivity
+    if roughness := read_roughness(table.get("roughness")):
+        template["roughness"] = roughness
     layers = [table["layer"]] if isinstance(table["layer"], Mapping) else table["layer"]
     template["layer"] = [
         reader.layer(layer, f"layer[{index}]")
@@ -131,11 +149,25 @@ class _Reader:
         period = (
             pair(value, "period", self.length) if is_list(value) else self.length(value, "period")
         )
-        along_x, _ = read_period(
-            mapped(period, lambda use: use.value({n: self.parameter(n) for n, _ in use.terms}))
-        )
-        self.lengths["a"] = along_x
+        self.lengths["a"] = read_period(self._plain(period))[0]
         return period
+
+    def lattice(self, value: object) -> Any:
+        vectors = pair(value, "lattice", lambda vector, key: pair(vector, key, self.length))
+        self.lengths["a"] = math.hypot(*read_lattice(self._plain(vectors))[0])
+        return vectors
+
+    def _plain(self, node: Any) -> Any:
+        return mapped(node, lambda use: use.value({n: self.parameter(n) for n, _ in use.terms}))
+
+    def _property(self, name: str, value: object, key: str) -> Any:
+        if is_list(value) and name == "permittivity":
+            return [read_linear(entry, key, {}, self.given) for entry in entries(value, key, 9)]
+        units = MATERIAL_UNITS.get(name, {})
+        try:
+            return quantity(value, key, units)  # a unit such as S/m is no sum of parameters
+        except InputError:
+            return read_linear(value, key, units, self.given)
 
     def length(self, value: object, key: str) -> float | Linear:
         return read_linear(value, key, self.lengths, self.given)
@@ -143,7 +175,7 @@ class _Reader:
     def material(self, value: object, key: str) -> Any:
         if isinstance(value, Mapping):
             check_keys(value, MATERIAL_KEYS, key)
-            return {k: read_linear(v, f"{key}.{k}", {}, self.given) for k, v in value.items()}
+            return {k: self._property(k, v, f"{key}.{k}") for k, v in value.items()}
         if name := find_name(value, NAMED_MATERIALS):
             return "metal" if NAMED_MATERIALS[name].metal else 1.0
         try:
@@ -180,6 +212,8 @@ class _Reader:
             return read_linear(value, key, ANGLE_UNITS, self.given)
         if name == "circle":
             return self.length(value, key)
+        if name == "outline":
+            return [loop.tolist() for loop in Outline(value).contours()]  # type: ignore[arg-type]
         if name == "polygon":
             corners = enumerate(entries(value, key, MOST_CORNERS))
             return [pair(corner, f"{key}[{index}]", self.length) for index, corner in corners]
@@ -193,8 +227,8 @@ def layered_stack(table: Mapping[str, Any], incidence: Incidence) -> Stack:
         with inside(f"layer[{index}]."):
             shapes = [_shape(shape, place) for place, shape in enumerate(layer.get("shapes", ()))]
             layers.append(Layer(layer["thickness"], layer["material"], shapes))
-    options = {key: table[key] for key in ("front", "back", "conductivity") if key in table}
-    return Stack(table["period"], layers, incidence=incidence, **options)
+    options = {key: value for key, value in table.items() if key not in ("kind", "layer")}
+    return Stack(layers=layers, incidence=incidence, **options)
 
 
 def _shape(table: Mapping[str, Any], index: int) -> Shape:
@@ -206,30 +240,27 @@ def _shape(table: Mapping[str, Any], index: int) -> Shape:
             return Cross(table["cross"][0], table["cross"][1], **options)
         if "circle" in table:
             return Circle(table["circle"], **options)
+        if "outline" in table:
+            return Outline(table["outline"], **options)
         return Polygon(table["polygon"], **options)
 
 
 def layered_table(stack: Stack) -> dict[str, Any]:
     """The [cell] table that gives this stack."""
-    table = {"kind": "stack", "period": list(stack.period), "front": stack.front}
+    table: dict[str, Any] = {"kind": "stack"}
+    table |= {"lattice": stack.lattice} if stack.lattice else {"period": list(stack.period)}
+    table["front"] = stack.front
     table["back"] = "metal" if stack.back is None else stack.back
-    table["conductivity"] = stack.conductivity
+    table["conductivity"], table["roughness"] = stack.conductivity, stack.roughness
     table["layer"] = [
         {
             "thickness": layer.thickness,
-            "material": _material_entry(layer),
+            "material": layer.material.entry(),
             "shapes": [_shape_table(shape) for shape in layer.shapes],
         }
         for layer in stack.layers
     ]
     return table
-
-
-def _material_entry(owner: Layer | Shape) -> Any:
-    material = owner.material
-    if material.loss_tangent and not material.metal:
-        return {key: getattr(material, key) for key in MATERIAL_KEYS}
-    return "metal" if material.metal else material.permittivity
 
 
 def _shape_table(shape: Shape) -> dict[str, Any]:
@@ -240,6 +271,8 @@ def _shape_table(shape: Shape) -> dict[str, Any]:
         table = {"circle": shape.radius, "center": shape.center}
     elif isinstance(shape, Cross):
         table = {"cross": (shape.length, shape.width), "center": shape.center, "angle": shape.angle}
-    else:
+    elif isinstance(shape, Rectangle):
         table = {"rectangle": shape.size, "center": shape.center, "angle": shape.angle}
-    return table | {"material": _material_entry(shape)}
+    else:
+        table = {"outline": [loop.tolist() for loop in shape.contours()]}
+    return table | {"material": shape.material.entry()}

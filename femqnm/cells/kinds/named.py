@@ -8,7 +8,12 @@ from typing import Any
 
 from femqnm.cells.keys import check_keys, choice, require_keys, shown
 from femqnm.cells.kinds.kind import Definition, Kind, Template
-from femqnm.cells.materials import read_conductivity, read_loss_tangent, read_permittivity
+from femqnm.cells.materials import (
+    read_conductivity,
+    read_loss_tangent,
+    read_permittivity,
+    read_roughness,
+)
 from femqnm.cells.quantities import entries, is_bare, is_list, size
 from femqnm.cells.stack import MOST_LAYERS, Incidence, Stack, check_thickness, read_period
 from femqnm.errors import InputError
@@ -16,7 +21,8 @@ from femqnm.errors import InputError
 DEFAULT_METAL_THICKNESS = 0.018  # mm
 MOST_SHEETS = (MOST_LAYERS - 1) // 2
 LAYER_KEYS = ("thickness", "permittivity")
-PROCESS_KEYS = ("metal_thickness", "loss_tangent", "conductivity")  # a design leaves these alone
+# A design leaves these alone.
+PROCESS_KEYS = ("metal_thickness", "loss_tangent", "conductivity", "roughness")
 _SMALLEST_BARE_PERIOD = 0.1  # mm; below it the default metal is no longer a thin sheet
 
 
@@ -111,6 +117,8 @@ def _read_table(kind: NamedKind, table: Mapping[str, Any]) -> dict[str, Any]:
     values["metal_thickness"] = _read_one("metal_thickness", metal, "metal_thickness", period)
     if conductivity := read_conductivity(table.get("conductivity")):
         values["conductivity"] = conductivity
+    if roughness := read_roughness(table.get("roughness")):
+        values["roughness"] = roughness
     _check_counts(kind, values)
     return values
 

@@ -60,7 +60,16 @@ def transmissive_stack(
     for sheet, slab in zip(sheets, slabs[1:], strict=True):
         layers += [sheet, slab] if slab.thickness else [sheet]
     ports = [Port(side, (0, 0), incidence.polarization) for side in ("front", "back")]
-    return Stack(values["period"], layers, 1.0, 1.0, values.get("conductivity"), incidence, ports)
+    return Stack(
+        values["period"],
+        layers,
+        1.0,
+        1.0,
+        values.get("conductivity"),
+        incidence,
+        ports,
+        roughness=values.get("roughness"),
+    )
 
 
 def reflective_stack(
@@ -69,4 +78,13 @@ def reflective_stack(
     _check_spacers(values, range(2))
     upper, lower = (Layer(depth, material) for depth, material in dielectrics(values))
     layers = sheets[0], upper, sheets[1], lower
-    return Stack(values["period"], layers, 1.0, None, values.get("conductivity"), incidence, ports)
+    return Stack(
+        values["period"],
+        layers,
+        1.0,
+        None,
+        values.get("conductivity"),
+        incidence,
+        ports,
+        roughness=values.get("roughness"),
+    )

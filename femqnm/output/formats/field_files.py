@@ -95,7 +95,7 @@ def depth_points(field: Field, per_wavelength: int) -> Real:
     for layer, top in zip(stack.layers, faces, strict=False):
         if layer.thickness:
             media = [layer.material, *(shape.material for shape in layer.shapes)]
-            waves = layer.thickness * math.sqrt(max(m.permittivity for m in media)) / wavelength
+            waves = layer.thickness * math.sqrt(max(m.densest for m in media)) / wavelength
             thin = layer.thickness < max(stack.period) / 100
             count = 2 if thin else min(math.ceil(per_wavelength * (1.5 * waves + 0.3)), 400)
             # E_z jumps at an interface, so a layer's last point is just short of it.

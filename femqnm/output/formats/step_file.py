@@ -74,7 +74,7 @@ def _name_bodies(path: Path, names: list[str], marks: NDArray[np.float64]) -> No
 
 
 def _name(material: Material) -> str:
-    return "metal" if material.metal else f"eps{material.permittivity:.6g}"
+    return "metal" if material.metal else f"eps{material.densest:.6g}"
 
 
 def _body(

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from femqnm.cells.shapes import AIR, Circle, Cross, Material, Polygon, Rectangle, Shape
+from femqnm.cells.shapes import AIR, Circle, Cross, Material, Rectangle, Shape
 from femqnm.output.plots.figures import INK
 
 MAX_DIMENSIONED = 2  # more lines than these would hide the shapes
@@ -22,7 +22,8 @@ def add_dimensions(axes: Axes, shapes: tuple[Shape, ...], period: tuple[float, f
     _dimension(axes, -corner, -corner.conjugate(), -0.08 * size, size)
     limit = np.multiply(period, 0.5001)
     inside = [shape for shape in shapes if np.all(abs(shape.outline()) <= limit)]
-    for shape in [shape for shape in inside if not isinstance(shape, Polygon)][:MAX_DIMENSIONED]:
+    simple = [shape for shape in inside if isinstance(shape, Circle | Cross | Rectangle)]
+    for shape in simple[:MAX_DIMENSIONED]:
         center = complex(*shape.center)
         if isinstance(shape, Circle):
             radius = shape.radius
@@ -53,9 +54,9 @@ def _substance(material: Material) -> str:
 
 
 def _shape_text(shape: Shape) -> str:
-    if isinstance(shape, Polygon):
+    if not isinstance(shape, Circle | Cross | Rectangle):
         width, height = np.ptp(shape.outline(), axis=0)
-        return f"{len(shape.points)}-gon in {width:.4g} × {height:.4g}"
+        return f"{len(shape.contours()[0])}-gon in {width:.4g} × {height:.4g}"
     place = f" at ({shape.center[0]:.4g}, {shape.center[1]:.4g})" if any(shape.center) else ""
     if isinstance(shape, Circle):
         return f"circle ⌀ {2 * shape.radius:.4g}{place}"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -55,7 +54,7 @@ def region_path(region: BaseGeometry) -> Path:
 def _color(material: Material) -> ColorType:
     if material.metal or material == AIR:
         return COPPER if material.metal else "white"
-    return colormaps["GnBu"](0.15 + 0.2 * math.log(min(max(material.permittivity, 1), 20)))
+    return colormaps["GnBu"](0.15 + 0.2 * math.log(min(max(material.densest, 1), 20)))
 
 
 def _plans(stack: Stack) -> list[tuple[str, Layer]]:
@@ -68,7 +67,7 @@ def _plans(stack: Stack) -> list[tuple[str, Layer]]:
     alike: dict[object, list[int]] = {}
     for number, layer in enumerate(stack.layers, 1):
         if layer.shapes and not artwork.has_metal(layer):
-            pattern = tuple((replace(s, material=AIR), s.material == AIR) for s in layer.shapes)
+            pattern = tuple((s.made_of(AIR), s.material == AIR) for s in layer.shapes)
             alike.setdefault(pattern, []).append(number)
     for numbers in alike.values():
         title = f"layer{'s' if numbers[1:] else ''} {', '.join(map(str, numbers))}"

@@ -67,8 +67,8 @@ class StackStart(Start):
             stack = self.build(self.values | {name: nudged}).stack()
         except InputError:
             return False
-        parts = [part for layer in stack.layers for part in (layer, *layer.shapes)]
-        return nudged in [stack.front, stack.back, *(part.material.permittivity for part in parts)]
+        inner = [v for layer in stack.layers for m in layer.materials for v in m.principal]
+        return nudged in [stack.front, stack.back, *inner]
 
 
 FAMILY = StackStart

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
 import json
 from contextlib import suppress
@@ -34,8 +35,23 @@ def fingerprint(starts: list[Start]) -> str:
         InputError
     ):  # a second structure tells apart two functions that agree at the start
         facts.append(space.stack(space.point(first.first_values()) - 1e-3))
-    rounded = json.loads(json.dumps(plain(facts)), parse_float=lambda v: round(float(v), 8) + 0.0)
+    rounded = json.loads(
+        json.dumps(plain(_stated(facts))), parse_float=lambda v: round(float(v), 8) + 0.0
+    )
     return hashlib.sha256(json.dumps(rounded, sort_keys=True).encode()).hexdigest()
+
+
+def _stated(value: Any) -> Any:
+    """Without the optional fields that are unused, so that a new one changes no old fingerprint."""
+    if isinstance(value, list | tuple):
+        return [_stated(entry) for entry in value]
+    if not type(value).__module__.startswith("femqnm.cells") or not dataclasses.is_dataclass(value):
+        return value
+    return {
+        field.name: _stated(own)
+        for field in dataclasses.fields(value)
+        if (own := getattr(value, field.name)) != field.default
+    }
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,10 +39,10 @@ class Variation:
         scale = 1 + change / _densest(layer)
 
         def scaled(material: Material) -> Material:
-            denser = material.permittivity * scale
+            denser: Any = [value * scale for value in material.principal]
             return replace(material, permittivity=denser) if _is_solid(material) else material
 
-        shapes = tuple(replace(shape, material=scaled(shape.material)) for shape in layer.shapes)
+        shapes = tuple(shape.made_of(scaled(shape.material)) for shape in layer.shapes)
         return Layer(layer.thickness, scaled(layer.material), shapes)
 
 
@@ -135,4 +136,4 @@ def _is_solid(material: Material) -> bool:
 def _densest(layer: Layer) -> float:
     """The largest permittivity of the layer's solids, or 0 if it has none."""
     materials = [layer.material, *(shape.material for shape in layer.shapes)]
-    return max((m.permittivity for m in materials if _is_solid(m)), default=0.0)
+    return max((m.densest for m in materials if _is_solid(m)), default=0.0)
