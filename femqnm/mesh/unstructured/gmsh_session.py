@@ -1,58 +1,100 @@
-"""A private gmsh model that leaves the user's own models and options as they were."""
+"""A private gmsh model, which neither feels nor changes anything else in the process."""
 
 from __future__ import annotations
 
+import ctypes
+import locale
+import os
+import sys
 import threading
-import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
 
 from femqnm.errors import SolverError
+from femqnm.mesh.unstructured.gmsh_library import unshared_gmsh
 
-_LOCK = threading.RLock()  # gmsh has one global state
+_LOCK = threading.RLock()  # a gmsh library has one global state
 _QUIET = {"General.Terminal": 0.0, "General.AbortOnError": 2.0}
-
-
-def _import_gmsh() -> Any:
-    try:
-        import gmsh
-    except (ImportError, OSError) as error:
-        raise SolverError(
-            f"gmsh could not be loaded ({error}); `femqnm doctor` gives the remedy"
-        ) from error
-    return gmsh
 
 
 @contextmanager
 def gmsh_model(options: Mapping[str, float] | None = None) -> Iterator[Any]:
-    """Yield the gmsh module with an empty current model and `options` set. Any thread may."""
-    gmsh = _import_gmsh()
-    with _LOCK:
-        ours = not gmsh.isInitialized()
-        if ours:
-            gmsh.initialize(readConfigFiles=False, interruptible=False)
-        wanted = _QUIET | dict(options or {})
-        before = {name: gmsh.option.getNumber(name) for name in wanted}
-        current = gmsh.model.getCurrent()
-        name = f"femqnm-{uuid.uuid4().hex}"
-        try:
-            for option, value in wanted.items():
-                gmsh.option.setNumber(option, value)
-            gmsh.model.add(name)
+    """Yield a gmsh module with an empty model, and default options but for `options`.
+
+    Any thread may. The package must never `import gmsh`, which is the user's.
+    """
+    with _LOCK, unshared_gmsh() as gmsh, ExitStack() as undo:
+        _initialize(gmsh, undo)
+        for option, value in (_QUIET | dict(options or {})).items():
+            gmsh.option.setNumber(option, value)
+        gmsh.model.add("femqnm")
+        with _callback_errors_raised(gmsh.model.mesh):
             yield gmsh
-        finally:
-            if ours:
-                gmsh.finalize()
+
+
+def _initialize(gmsh: Any, undo: ExitStack) -> None:
+    """Start gmsh, and take back what that does to the process: at once, or through `undo`."""
+    if sys.platform != "win32":
+        import resource
+
+        limits = resource.getrlimit(resource.RLIMIT_STACK)
+        undo.callback(resource.setrlimit, resource.RLIMIT_STACK, limits)
+    if hasattr(gmsh.lib, "omp_get_max_threads"):
+        undo.callback(gmsh.lib.omp_set_num_threads, gmsh.lib.omp_get_max_threads())
+    with ExitStack() as at_once:
+        at_once.callback(locale.setlocale, locale.LC_ALL, locale.setlocale(locale.LC_ALL))
+        for name in ("PATH", "PYTHONPATH", "PETSC_OPTIONS"):
+            if (value := _variable(name)) is None:
+                at_once.callback(os.unsetenv, name)
             else:
-                gmsh.model.setCurrent(name)
-                gmsh.model.remove()
-                if current in gmsh.model.list():
-                    gmsh.model.setCurrent(current)
-                for option, value in before.items():
-                    gmsh.option.setNumber(option, value)
+                at_once.callback(os.putenv, name, value)
+        # The PETSc inside gmsh would reset the handlers of SIGPIPE, SIGTERM and others, and would
+        # obey options that are meant for the user's PETSc.
+        os.putenv("PETSC_OPTIONS", "-no_signal_handler")
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        undo.callback(gmsh.finalize)
+    if locale.localeconv()["decimal_point"] != ".":  # gmsh's files need a point
+        undo.callback(locale.setlocale, locale.LC_NUMERIC, locale.setlocale(locale.LC_NUMERIC))
+        locale.setlocale(locale.LC_NUMERIC, "C")
+
+
+def _variable(name: str) -> str | None:
+    """From the environment as C sees it; `os.environ` misses what libraries have set."""
+    if os.name != "posix":
+        return os.environ.get(name)
+    getenv = ctypes.CDLL(None).getenv
+    getenv.restype = ctypes.c_char_p
+    value = getenv(name.encode())
+    return None if value is None else os.fsdecode(value)
+
+
+@contextmanager
+def _callback_errors_raised(mesh: Any) -> Iterator[None]:
+    """ctypes drops what a size callback raises, Ctrl-C included, and gmsh then goes on."""
+    set_callback = mesh.setSizeCallback
+    raised: list[BaseException] = []
+
+    def set_guarded(callback: Callable[..., float]) -> None:
+        def guarded(*place: float) -> float:
+            try:
+                if not raised:
+                    return float(callback(*place))
+            except BaseException as error:
+                raised.append(error)
+            return 1e22  # gmsh's "no limit", so that it ends soon
+
+        set_callback(guarded)
+
+    mesh.setSizeCallback = mesh.set_size_callback = set_guarded
+    try:
+        yield
+    finally:
+        mesh.setSizeCallback = mesh.set_size_callback = set_callback
+        if raised:
+            raise raised[0]
 
 
 def plane_mesh(gmsh: Any) -> Any:
