@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import codecs
+import errno
 import os
 import re
+import stat
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from femqnm.cells.keys import shown
@@ -73,16 +75,52 @@ def write_text(path: str | os.PathLike[str], text: str) -> Path:
 
 @contextmanager
 def replacing(path: Path, suffix: str | None = None) -> Iterator[Path]:
-    """A temporary file beside `path` that takes its place once it is complete."""
+    """A temporary file beside `path` that takes its place and mode once it is whole on disk."""
     target = Path(os.path.realpath(path))
     if os.path.exists(target) and not os.path.isfile(target):  # a device must not be replaced
         raise InputError(f"Cannot write {str(path)!r}: it is not an ordinary file.")
     draft = target.with_name(f".femqnm-{os.urandom(4).hex()}{suffix or path.suffix.lower()}")
     try:
         try:
+            old = target.stat() if target.exists() else None
+            if old:  # a private file must not be readable as a draft either
+                draft.touch(0o600)
             yield draft
+            with open(draft, "rb+") as file:
+                if old:
+                    _inherit(draft, old)
+                _flush(file.fileno())
             os.replace(draft, target)
+            _flush_folder(target.parent)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write {str(path)!r}: {error.strerror or error}.") from error
+
+
+def _inherit(draft: Path, old: os.stat_result) -> None:
+    """The old file's group, owner and mode, as far as this user and file system allow."""
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(draft, -1, old.st_gid)
+            os.chown(draft, old.st_uid, -1)
+    with suppress(OSError):
+        draft.chmod(stat.S_IMODE(old.st_mode))
+
+
+def _flush(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
+            raise
+
+
+def _flush_folder(folder: Path) -> None:
+    """A rename is on disk only when its folder is."""
+    with suppress(PermissionError):  # Windows opens no folder, and a drop box cannot be read
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            _flush(descriptor)
+        finally:
+            os.close(descriptor)
