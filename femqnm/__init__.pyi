@@ -6,6 +6,8 @@ from .cells.builders import polarization_converter as polarization_converter
 from .cells.cell import Cell as Cell
 from .cells.files.bundled import write_example as write_example
 from .cells.files.loading import load_cell as load_cell
+from .cells.laminates import Laminate as Laminate
+from .cells.laminates import catalogue as catalogue
 from .cells.materials import Material as Material
 from .cells.shapes import Circle as Circle
 from .cells.shapes import Cross as Cross

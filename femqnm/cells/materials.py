@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from femqnm.cells.keys import check_keys, find_name, inside, require_keys, shown
+from femqnm.cells.keys import check_keys, find_name, inside, require_keys, shown, suggestion
 from femqnm.cells.quantities import (
     LENGTH_UNITS,
     Quantity,
@@ -33,6 +33,7 @@ _SUPPORTED = (
     "{ conductivity = 3.5e7 } or { sheet_resistance = 100 }. An anisotropic one is "
     "{ permittivity = [x, y, z] }. Magnetic and dispersive layers are not supported."
 )
+_UNSTATED = float("0")  # a loss tangent that was left out, which `is` tells from a given 0
 
 
 def read_permittivity(value: object, key: str) -> float:
@@ -47,6 +48,17 @@ def read_permittivity(value: object, key: str) -> float:
             + (" Plasmas and other dispersive materials are not supported." if result < 0 else "")
         )
     return result
+
+
+def laminate_values(value: object, key: str) -> dict[str, float] | None:
+    """The permittivity and the loss tangent of the laminate that `value` names, if it names one."""
+    if isinstance(value, float):
+        return None
+    from femqnm.cells.laminates import find_laminate  # which needs this module
+
+    if (found := find_laminate(value, key)) is None:
+        return None
+    return {"permittivity": found.permittivity, "loss_tangent": found.loss_tangent}
 
 
 def read_loss_tangent(value: object, key: str) -> float:
@@ -112,9 +124,10 @@ def _read_principal(value: object) -> float | Triple:
 class Material:
     """A dielectric of permittivity eps (1 + i tan delta), or metal.
 
-    `permittivity` is one number, or three along x, y and z. Any of `conductivity` (S/m),
-    `roughness` (RMS) and `sheet_resistance` (ohms per square) makes it metal. Metal without the
-    first two takes the stack's.
+    `permittivity` is one number, three along x, y and z, or a laminate's name, which brings its
+    loss tangent unless one is given. Any of `conductivity` (S/m), `roughness` (RMS) and
+    `sheet_resistance` (ohms per square) makes it metal. Metal without the first two takes the
+    stack's.
     """
 
     permittivity: float | Triple
@@ -127,13 +140,16 @@ class Material:
     def __init__(
         self,
         permittivity: Quantity | Iterable[Quantity] = 1.0,
-        loss_tangent: Quantity = 0.0,
+        loss_tangent: Quantity = _UNSTATED,
         metal: bool = False,
         *,
         conductivity: Quantity | None = None,
         roughness: Quantity | None = None,
         sheet_resistance: Quantity | None = None,
     ) -> None:
+        if laminate := laminate_values(permittivity, "permittivity"):
+            permittivity = laminate["permittivity"]
+            loss_tangent = laminate["loss_tangent"] if loss_tangent is _UNSTATED else loss_tangent
         conducts = any(v is not None for v in (conductivity, roughness, sheet_resistance))
         vars(self).update(
             permittivity=_read_principal(permittivity),
@@ -209,11 +225,16 @@ MaterialLike = Material | Quantity | Mapping[str, Any]
 
 def unsupported(value: object, key: str) -> InputError:
     """The refusal of something that is no material."""
-    return InputError(f"{key}: {shown(value)} is not a supported material. {_SUPPORTED}")
+    from femqnm.cells.laminates import catalogue
+
+    return InputError(
+        f"{key}: {shown(value)} is not a supported material. {_SUPPORTED} "
+        f"A laminate's name will do too. {suggestion(shown(value), catalogue())}"
+    )
 
 
 def as_material(value: object, key: str = "material") -> Material:
-    """A material from itself, a permittivity, "metal", "air", or a table of its keys."""
+    """A material from itself, a permittivity, "metal", "air", a laminate, or a table."""
     if isinstance(value, Material):
         return value
     if isinstance(value, Mapping):
@@ -223,6 +244,8 @@ def as_material(value: object, key: str = "material") -> Material:
             return Material(**value)
     if name := find_name(value, NAMED_MATERIALS):
         return NAMED_MATERIALS[name]
+    if laminate := laminate_values(value, key):
+        return as_material(laminate)
     try:
         permittivity = number(value, key)
     except InputError:

@@ -24,10 +24,11 @@ COMMANDS = {
     "fields": "write a mode's field, or a driven one",
     "mesh": "write a cell's mesh",
     "export": "write a cell's layout or solid model",
+    "laminates": "list the stock cores and bondplies",
     "new": "write a bundled cell or design file to start from",
     "doctor": "check the installation",
 }
-_WITHOUT_SOLVE = ("new", "doctor")
+_WITHOUT_SOLVE = ("laminates", "new", "doctor")
 _EPILOG = """\
 Start with:  femqnm design design-elliptic3 -o out
 Bare lengths are in mm and frequencies in GHz.

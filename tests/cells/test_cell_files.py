@@ -176,7 +176,7 @@ def test_parameters_keep_their_case_and_may_be_called_a():
         (NAMED, "[0, 5, 0]", "[0, 0, 0]", r"thickness\[1\] lies between"),
         (NAMED, "[0, 5, 0]", "[5]", "thickness must have 3"),
         (NAMED, "3.5", "3.1e-11", r"permittivity\[1\].*relative"),
-        (NAMED, "3.5", '"FR4"', r"permittivity\[1\]"),
+        (NAMED, "3.5", '"FR-5"', r"permittivity\[1\].*Did you mean 'FR-4'"),
         (NAMED, "15°", "90", "theta"),
         (NAMED, '"TE"', '"TE"\nbloch = [0.5, 0]', "bloch.*theta"),
         (NAMED, "title", "format = 2\ntitle", "format is 2.*upgrade"),

@@ -31,16 +31,20 @@ _HINTS = (
 
 def parse_tables(text: str, name: str) -> dict[str, Any]:
     """The normalised tables of a TOML text; `name` stands for it in messages."""
+    return normalise_tables(parse_toml(text, name))
+
+
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    """The tables of a TOML text, with their keys as typed."""
     if re.search(r"""(\. *[\w"'-]+ *){50}""", text):  # parsing it costs its length squared
         raise InputError(f"{name} has a key with over 50 parts. Is it the right file?")
     try:
         try:
-            tables = tomllib.loads(text)
+            return tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            tables = tomllib.loads(text.translate(_TYPOGRAPHY))
+            return tomllib.loads(text.translate(_TYPOGRAPHY))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid TOML: {_explained(error, text)}") from None
-    return normalise_tables(tables)
 
 
 def _explained(error: Exception, text: str) -> str:
@@ -80,6 +84,11 @@ def normalise_tables(tables: object) -> dict[str, Any]:
             f"title must be text of at most {LONGEST_TITLE} characters, not {shown(title)}."
         )
     return result
+
+
+def plain_keys(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A table with every key within it in lower case, with underscores between its words."""
+    return dict(_normalised(table, ("table",), ()))
 
 
 def _normalised(node: Any, path: tuple[str, ...], names: Iterable[str]) -> Any:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from femqnm.cells.files.expressions import NAME, Linear, read_linear
@@ -18,6 +19,7 @@ from femqnm.cells.materials import (
     MATERIAL_KEYS,
     MATERIAL_UNITS,
     NAMED_MATERIALS,
+    laminate_values,
     read_conductivity,
     read_roughness,
     unsupported,
@@ -175,15 +177,26 @@ class _Reader:
     def material(self, value: object, key: str) -> Any:
         if isinstance(value, Mapping):
             check_keys(value, MATERIAL_KEYS, key)
+            if laminate := self._laminate(value.get("permittivity"), f"{key}.permittivity"):
+                value = {**laminate, **value, "permittivity": laminate["permittivity"]}
             return {k: self._property(k, v, f"{key}.{k}") for k, v in value.items()}
         if name := find_name(value, NAMED_MATERIALS):
             return "metal" if NAMED_MATERIALS[name].metal else 1.0
+        if laminate := self._laminate(value, key):
+            return laminate
         try:
             return read_linear(value, key, {}, self.given)
         except InputError:
             if isinstance(value, str) and not re.search(r"[^\W\d]", value):
                 raise
             raise unsupported(value, key) from None
+
+    def _laminate(self, value: object, key: str) -> dict[str, float] | None:
+        """A laminate's numbers, so that no catalogue is needed again. A parameter comes first."""
+        with suppress(InputError):
+            if isinstance(read_linear(value, key, {}, self.given), Linear):
+                return None
+        return laminate_values(value, key)
 
     def layer(self, given: object, key: str) -> dict[str, Any]:
         table = check_keys(given, ("thickness", "material", "shapes"), key)

@@ -6,9 +6,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from femqnm.cells.keys import check_keys, choice, require_keys, shown
+from femqnm.cells.keys import check_keys, choice, find_name, require_keys, shown, suggestion
 from femqnm.cells.kinds.kind import Definition, Kind, Template
+from femqnm.cells.laminates import catalogue
 from femqnm.cells.materials import (
+    laminate_values,
     read_conductivity,
     read_loss_tangent,
     read_permittivity,
@@ -53,7 +55,7 @@ class NamedKind(Kind):
             raise InputError(
                 f'[parameters] is for kind "stack". Kind {self.name} has its own keys.'
             )
-        template = _read_table(self, table)
+        template = _read_table(self, table, laminates_lose="loss_tangent" not in table)
         _check_unit_slips(table, template)
         return template, {}
 
@@ -71,13 +73,15 @@ class NamedKind(Kind):
         places = _places(table)
         for key in self.keys[1:]:
             places.setdefault(key, (key, None, 0.0))
+        keys = set()
         for name, value in changes.items():
             key, index, _ = places[choice(name, places, "parameter")]
+            keys.add(key)
             if index is None:
                 table[key] = list(value) if is_list(value) else value
             else:
                 table[key][index] = value
-        return _read_table(self, table), {}
+        return _read_table(self, table, laminates_lose="loss_tangent" not in keys), {}
 
     def stored(self, table: Template) -> Template:
         if table["metal_thickness"] > table["period"]:  # bare, it would read as a slip of units
@@ -96,8 +100,11 @@ def _places(template: Template) -> dict[str, tuple[str, int | None, float]]:
     return places
 
 
-def _read_table(kind: NamedKind, table: Mapping[str, Any]) -> dict[str, Any]:
-    """The [cell] table of a named kind in mm, with lists of matching lengths."""
+def _read_table(kind: NamedKind, table: Mapping[str, Any], laminates_lose: bool) -> dict[str, Any]:
+    """The [cell] table of a named kind in mm, with lists of matching lengths.
+
+    With `laminates_lose`, a laminate among the permittivities brings its loss tangent.
+    """
     name, where = kind.name, f"[cell] of kind {kind.name}"
     require_keys(check_keys(table, kind.keys, where), kind.required, where)
     period, other = read_period(table["period"])
@@ -106,6 +113,8 @@ def _read_table(kind: NamedKind, table: Mapping[str, Any]) -> dict[str, Any]:
             f"period must be one length for kind {name}, not {shown(table['period'])}. "
             'A rectangular lattice needs kind = "stack".'
         )
+    permittivities, losses = _without_laminates(table["permittivity"])
+    table = {**table, "permittivity": permittivities}
     values: dict[str, Any] = {"kind": name, "period": period}
     for key in (*kind.lengths, *kind.lists, *kind.optional, *LAYER_KEYS, "loss_tangent"):
         if key in table:
@@ -120,7 +129,29 @@ def _read_table(kind: NamedKind, table: Mapping[str, Any]) -> dict[str, Any]:
     if roughness := read_roughness(table.get("roughness")):
         values["roughness"] = roughness
     _check_counts(kind, values)
+    if losses and laminates_lose:
+        own = values.get("loss_tangent", 0.0)
+        own = own if isinstance(own, list) else [own] * len(permittivities)
+        values["loss_tangent"] = [losses.get(index, loss) for index, loss in enumerate(own)]
     return values
+
+
+def _without_laminates(given: object) -> tuple[list[Any], dict[int, float]]:
+    """The permittivities with a number for each name, and those layers' loss tangents."""
+    listed = entries(given, "permittivity", MOST_SHEETS + 1) if is_list(given) else [given]
+    losses = {}
+    for index, entry in enumerate(listed):
+        key = f"permittivity[{index}]"
+        if laminate := laminate_values(entry, key):
+            listed[index], losses[index] = laminate["permittivity"], laminate["loss_tangent"]
+        elif find_name(entry, ["air", "vacuum"]):
+            listed[index], losses[index] = 1.0, 0.0
+        elif isinstance(entry, str) and entry.strip()[:1].isalpha():
+            raise InputError(
+                f"{key} must be a number or a laminate, not {shown(entry)}. "
+                + suggestion(entry, catalogue())
+            )
+    return listed, losses
 
 
 def _check_unit_slips(table: Mapping[str, Any], values: Mapping[str, Any]) -> None:

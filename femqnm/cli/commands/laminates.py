@@ -1,0 +1,40 @@
+"""`femqnm laminates`: the catalogue of cores and bondplies."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import textwrap
+
+from femqnm.cells.laminates import Laminate, catalogue
+from femqnm.cells.laminates.catalogue_files import CAUTION, VARIABLE
+from femqnm.cells.quantities import LENGTH_UNITS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command has no options of its own."""
+    parser.epilog = f"To add your own, set {VARIABLE} to the path of a file that lists them."
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the catalogue."""
+    laminates = catalogue().values()
+    if args.json:
+        print(json.dumps({"laminates": [each.entry() for each in laminates], "note": CAUTION}))
+    else:
+        closing = f"{CAUTION} {VARIABLE} may name a file of your own."
+        print("\n\n".join([*map(_described, laminates), textwrap.fill(closing, 96)]))
+    return 0
+
+
+def _described(laminate: Laminate) -> str:
+    head = (
+        f"{laminate.name}: {laminate.role}, permittivity {laminate.permittivity:g} "
+        f"+/- {laminate.spread:.3g}, loss tangent {laminate.loss_tangent:g}"
+    )
+    head += f", bonded with {laminate.bondply.name}" if laminate.bondply else ""
+    rows = (
+        f"  {value:7.3f} +/- {limit:.3f} mm  ({value / LENGTH_UNITS['mil']:.4g} mil)"
+        for value, limit in laminate.thicknesses
+    )
+    return "\n".join([head, *rows])
