@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from functools import cache
 from typing import Protocol
 
@@ -10,15 +9,9 @@ import numpy as np
 
 from femqnm.errors import InputError, SolverError
 from femqnm.fem.arrays import Array
+from femqnm.solve.eigen import launcher
 
 BACKENDS = ("auto", "slepc", "scipy")
-# One process needs none of the daemons and networks that Open MPI otherwise starts and probes.
-_LONE_PROCESS = {
-    "OMPI_MCA_ess_singleton_isolated": "1",
-    "OMPI_MCA_pml": "ob1",
-    "OMPI_MCA_btl": "self",
-    "HWLOC_COMPONENTS": "-gl,-opencl,-pci",
-}
 
 
 class LinearPencil(Protocol):
@@ -35,26 +28,26 @@ class LinearPencil(Protocol):
 @cache
 def slepc_status() -> tuple[bool, str]:
     """Whether a complex SLEPc can be used, and its version or the reason why not."""
-    launched = any(name in os.environ for name in ("OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK"))
-    added = [] if launched else [name for name in _LONE_PROCESS if name not in os.environ]
-    os.environ.update({name: _LONE_PROCESS[name] for name in added})
     try:
-        from femqnm.solve.eigen import slepc_backend
+        with launcher.alone():
+            from femqnm.solve.eigen import slepc_backend
     except (ImportError, ValueError, OSError, RuntimeError) as error:
         return False, f"slepc4py cannot be imported ({error})"
-    finally:
-        for name in added:
-            del os.environ[name]
     return slepc_backend.status()
 
 
-def choose_backend(backend: str) -> str:
-    """ "slepc" or "scipy"; "auto" takes SLEPc wherever a complex build is present."""
+def choose_backend(backend: str, *, factorises: bool = False) -> str:
+    """ "slepc" or "scipy"; "auto" takes SLEPc wherever a complex build is present.
+
+    Under mpirun, starting PETSc would settle MPI for the rest of the user's program. That is
+    worth it only for a back end that also `factorises`.
+    """
     name = str(backend).strip().lower()
     if name not in BACKENDS:
         raise InputError(f"backend must be auto, slepc or scipy; got {backend!r}")
-    if name == "scipy":
-        return name
+    undecided = launcher.is_launched() and not launcher.petsc_is_started()
+    if name == "scipy" or (name == "auto" and undecided and not factorises):
+        return "scipy"
     usable, detail = slepc_status()
     if name == "slepc" and not usable:
         raise SolverError(f"the slepc back end is not usable: {detail}; see `femqnm doctor`")

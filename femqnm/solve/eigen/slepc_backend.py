@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import slepc4py
+import petsc4py
+import slepc4py.lib
 
-# Left to itself, PETSc reads the program's arguments and takes over its signals.
-slepc4py.init(["femqnm", "-no_signal_handler"])
+from femqnm.fem.arrays import Array
+from femqnm.solve.eigen.backend import LinearPencil
+from femqnm.solve.eigen.launcher import petsc_is_started
 
-from petsc4py import PETSc  # noqa: E402
-from slepc4py import SLEPc  # noqa: E402
+if not petsc_is_started():
+    # Left to itself, PETSc reads the program's arguments and takes over its signals.
+    _mpi = sys.modules.get("mpi4py.MPI")
+    _comm = _mpi.COMM_SELF if _mpi and _mpi.Is_initialized() else None
+    petsc4py.init(["femqnm", "-no_signal_handler"], comm=_comm)
 
-from femqnm.fem.arrays import Array  # noqa: E402
-from femqnm.solve.eigen.backend import LinearPencil  # noqa: E402
+# A plain import would start PETSc again. Each start adds a clean-up at exit, which waits for all
+# ranks, even those that never came here.
+PETSc: Any = slepc4py.lib.ImportPETSc()
+SLEPc: Any = slepc4py.lib.ImportSLEPc()
+SLEPc._initialize()
 
-_LOCK = threading.Lock()  # PETSc is not thread-safe
+PETSC_LOCK = threading.Lock()  # PETSc is not thread-safe
 
 
 def status() -> tuple[bool, str]:
@@ -52,7 +61,7 @@ def shift_invert(
 ) -> tuple[Array, Array]:
     """The converged eigenvalues and their vectors."""
     errors: list[BaseException] = []
-    with _LOCK:
+    with PETSC_LOCK:
         matrices = [
             PETSc.Mat().createPython([pencil.size] * 2, _Shell(f, errors), comm=PETSc.COMM_SELF)
             for f in (pencil.stiffness, pencil.mass)
