@@ -42,6 +42,7 @@ from .synthesis.design_result import DesignResult as DesignResult
 from .synthesis.designer import design as design
 from .synthesis.specs.mask import Band as Band
 from .synthesis.specs.mask import Mask as Mask
+from .synthesis.specs.spectra.transmission import read_transmission as read_transmission
 from .synthesis.tolerance.study import tolerance as tolerance
 from .synthesis.tolerance.tolerance_result import ToleranceResult as ToleranceResult
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,15 @@ from femqnm.cells.quantities import decibels, entries, frequency, is_list, numbe
 from femqnm.errors import InputError
 from femqnm.qnmt.expansion import Model, matched_background
 from femqnm.qnmt.filters import MAX_ORDER, Filter
-from femqnm.qnmt.fit import fit_transmission
+from femqnm.qnmt.fit import fit_transmission, misfit
 from femqnm.synthesis.specs.goal import Goal, make_goal
 from femqnm.synthesis.specs.mask import Band, Mask
-from femqnm.synthesis.specs.spectrum_files import read_transmission
+from femqnm.synthesis.specs.spectra.hints import HINT_KEYS
+from femqnm.synthesis.specs.spectra.transmission import read_transmission
 
 _FILTER_KEYS = ("family", "order", "center", "bandwidth", "band", "ripple", "attenuation", "zero")
 _MOST_BANDS = 8
+_WORST_MISFIT = 0.1
 
 
 def goal_from_tables(tables: Mapping[str, Any], folder: Path | None = None) -> Goal:
@@ -35,7 +38,8 @@ def goal_from_tables(tables: Mapping[str, Any], folder: Path | None = None) -> G
     table = tables["target"]
     fitted = isinstance(table, Mapping) and "spectrum" in table
     keys = ("spectrum", "order") if fitted else ("poles", "ratios", "background")
-    require_keys(check_keys(table, (*keys, "tolerance"), "[target]"), keys[:2], "[target]")
+    optional = ("tolerance", *HINT_KEYS) if fitted else ("tolerance",)
+    require_keys(check_keys(table, (*keys, *optional), "[target]"), keys[:2], "[target]")
     mask, tolerance = _read_mask(tables.get("mask"), None), None
     if "tolerance" in table:
         tolerance = number(table["tolerance"], "target.tolerance") or -1.0
@@ -43,19 +47,26 @@ def goal_from_tables(tables: Mapping[str, Any], folder: Path | None = None) -> G
             raise InputError("target.tolerance and [mask] both decide the verdict. Give one.")
     if not fitted:
         return make_goal(_read_model(table), mask, tolerance)
+    model, window = _fitted_model(table, folder or Path())
+    return make_goal(model, mask, tolerance, window)
+
+
+def _fitted_model(table: Mapping[str, Any], folder: Path) -> tuple[Model, tuple[float, float]]:
+    """The model of a spectrum file, and the range in which the file vouches for it."""
     if not isinstance(table["spectrum"], str):
         raise InputError(f"target.spectrum must be a file's path, not {shown(table['spectrum'])}.")
-    f, magnitude = read_transmission((folder or Path()) / Path(table["spectrum"]).expanduser())
+    hints = {key: table[key] for key in HINT_KEYS if key in table}
+    f, magnitude = read_transmission(folder / os.path.expanduser(table["spectrum"]), **hints)
     model = fit_transmission(f, magnitude, whole(table["order"], "target.order"))
+    f, magnitude = f[f > 0], magnitude[f > 0]
     low, high = make_goal(model).window
-    window = max(low, f.min()), min(high, f.max())
-    misfit = np.abs(model.transmission(f) - magnitude)[(f >= low) & (f <= high)].max()
-    if misfit > 0.1:
+    distance = misfit(model, f, magnitude)[(f >= low) & (f <= high)].max(initial=0)
+    if distance > _WORST_MISFIT:
         raise InputError(
-            f"The best lossless fit with target.order = {table['order']} is {misfit:.2g} from the "
-            "spectrum's |S21|. Give the number of its resonances, and data without much loss."
+            f"The best lossless fit with target.order = {table['order']} is {distance:.2g} from "
+            "the spectrum's |S21|. Give the number of its resonances, and data without much loss."
         )
-    return make_goal(model, mask, tolerance, window)
+    return model, (max(low, f[0]), min(high, f[-1]))
 
 
 def read_filter(table: object) -> Filter:

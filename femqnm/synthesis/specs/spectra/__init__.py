@@ -1,0 +1,1 @@
+"""|S21| from the files of instruments and solvers. Start at `transmission.py`."""
