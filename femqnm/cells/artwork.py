@@ -1,22 +1,32 @@
-"""The merged outline of each material in a layer, as drawings and layouts need it."""
+"""The merged outline of each material in a layer, as drawings and layouts need it.
+
+Wherever a `period` is asked for, a lattice's two vectors will do. The cell is then their
+parallelogram, centred on the origin.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
+from femqnm.cells.contours import Contour, straight
+from femqnm.cells.lattice import Periods, Vectors, vectors_of
+from femqnm.cells.overlay.painting import CONTACT, nested, painted
+from femqnm.cells.overlay.side_arrays import SideArray
+from femqnm.cells.overlay.tiling import tiled
 from femqnm.cells.shapes import METAL, Material, Shape
 from femqnm.cells.stack import Layer, Stack
+from femqnm.errors import InputError
 
-GRID = 1e-7  # mm; corners snap to it, so shapes that touch do merge
-CIRCLE_SEGMENTS = 180
+GRID = 1e-7  # mm; about the distance within which edges touch
+CIRCLE_SEGMENTS = 720
+MOST_SIDES = 400_000  # of all the copies of a layer's shapes that reach into the cell
 
 Period = tuple[float, float]
 
@@ -41,30 +51,81 @@ def sheets(stack: Stack) -> list[Sheet]:
 
 
 def has_metal(layer: Layer) -> bool:
-    """Whether the layer or any of its shapes is metal."""
-    return layer.material.metal or any(shape.material.metal for shape in layer.shapes)
+    """Whether the layer or any of its shapes is metal or a resistive film."""
+    return any(material.metal for material in layer.materials)
 
 
-def regions(layer: Layer, period: Period) -> dict[Material, BaseGeometry]:
-    """The part of the cell that each material fills; materials that fill none are left out."""
-    period = _snapped(period)
-    cell = shapely.box(-period[0] / 2, -period[1] / 2, period[0] / 2, period[1] / 2)
-    filled: dict[Material, BaseGeometry] = {_key(layer.material): cell}
-    for shape in layer.shapes:
-        area = _areas(shapely.intersection(_wrapped(shape, period), cell, grid_size=GRID))
-        for material, region in filled.items():
-            filled[material] = _areas(shapely.difference(region, area, grid_size=GRID))
-        material = _key(shape.material)
-        filled[material] = _merged([area, filled.get(material, area)])
-    return {key: _tidy(region) for key, region in filled.items() if not region.is_empty}
+def is_copper(material: Material) -> bool:
+    """Whether a material is any metal but a resistive film."""
+    return material.metal and not material.sheet_resistance
 
 
-def panel(region: BaseGeometry, period: Period, counts: tuple[int, int]) -> BaseGeometry:
+def cell_outline(period: Periods, counts: tuple[int, int] = (1, 1)) -> Contour:
+    """The edge of a panel of cells, anticlockwise."""
+    vectors = np.array(vectors_of(period)) * np.reshape(counts, (2, 1))
+    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) @ vectors / 2
+    return straight(corners if np.linalg.det(vectors) > 0 else corners[::-1])
+
+
+def outlines(
+    layer: Layer, period: Periods, window: Periods | None = None, *, each_metal: bool = False
+) -> dict[Material, list[Contour]]:
+    """The exact contours of each material that shows: outlines anticlockwise, holes clockwise.
+
+    They fill the cell, or `window` if it is given. All copper is METAL, unless `each_metal`.
+    """
+    vectors = vectors_of(period)
+    frame = cell_outline(vectors if window is None else window)
+    keys = [METAL if is_copper(m) and not each_metal else m for m in layer.materials]
+    tolerance = CONTACT * float(np.hypot(*np.transpose(vectors)).max())
+    copies, colors, room = [], [], MOST_SIDES
+    for shape, key in zip(layer.shapes, keys[1:], strict=True):
+        for copy in _reaching(shape, vectors, frame, tolerance):
+            copies.append(copy)
+            colors.append(keys.index(key))
+            if (room := room - sum(map(len, copy))) < 0:
+                raise InputError(
+                    f"A layer's shapes and their copies in other cells have over {MOST_SIDES:,} "
+                    "sides within the cell. Use fewer or smaller shapes."
+                )
+    if not copies:
+        return {keys[0]: [frame]}
+    owners = np.repeat(np.arange(len(copies)), [len(copy) for copy in copies])
+    sides = SideArray.of(list(itertools.chain(*copies)), owners)
+    return {keys[n]: found for n, found in painted(sides, colors, tolerance, frame, 0).items()}
+
+
+def regions(
+    layer: Layer, period: Periods, window: Periods | None = None
+) -> dict[Material, BaseGeometry]:
+    """The same as shapely's polygons, in which an arc has a corner every half degree."""
+    return {key: as_region(found) for key, found in outlines(layer, period, window).items()}
+
+
+def as_region(contours: Sequence[Contour]) -> BaseGeometry:
+    """Contours as polygons."""
+    rings = ([corners_on(contour) for contour in piece] for piece in nested(contours))
+    region = shapely.MultiPolygon([(outer, holes) for outer, *holes in rings])
+    return region if region.is_valid else shapely.MultiPolygon(_pieces(shapely.make_valid(region)))
+
+
+def corners_on(contour: Contour, segments: int = CIRCLE_SEGMENTS) -> NDArray[np.float64]:
+    """A polygon of a contour's area, through its corners and its extremes along x and y."""
+    if not contour[:, 2].any():
+        return contour[:, :2]
+    given, step = SideArray.of([contour]), 2 * np.pi / segments
+    sides = given.divided(step, 0)
+    stays = np.isin(sides.start, given.start) | (abs(sides.direction(0) ** 4 - 1) < 1e-6)
+    points = sides.start + ~stays * (sides.start - sides.center) * step**2 / 12
+    # Two arcs between the same ends need three corners to enclose anything.
+    points = points if len(sides) > 3 else np.ravel([sides.start, sides.at(0.5)], "F")
+    return np.column_stack([points.real, points.imag])
+
+
+def panel(region: BaseGeometry, period: Periods, counts: tuple[int, int]) -> BaseGeometry:
     """Copies of a cell's region, merged across the walls and centred on the origin."""
-    for step, count in zip(np.diag(_snapped(period)), counts, strict=True):
-        shifts = np.outer(np.arange(count) - (count - 1) / 2, step)
-        region = _tidy(_merged(translate(region, *shift) for shift in shifts))
-    return region
+    contours = [straight(ring) for piece in polygons(region) for ring in piece]
+    return as_region([c for each in tiled(contours, vectors_of(period), counts) for c in each])
 
 
 def polygons(region: BaseGeometry) -> list[list[NDArray[np.float64]]]:
@@ -76,65 +137,50 @@ def polygons(region: BaseGeometry) -> list[list[NDArray[np.float64]]]:
     ]
 
 
-def as_circle(ring: NDArray[np.float64]) -> tuple[float, float, float] | None:
-    """The centre and radius of the uncut circle that a ring stands for, if it is one."""
-    if len(ring) != CIRCLE_SEGMENTS:
+def as_circle(contour: Contour) -> tuple[float, float, float] | None:
+    """The centre and radius of a contour that is one whole circle."""
+    if not contour[:, 2].all():
         return None
-    center = ring.mean(axis=0)
-    distance = np.hypot(*(ring - center).T)
-    if np.ptp(distance) > 10 * GRID:
+    sides = SideArray.of([contour])
+    centers, radius = sides.center, float(abs(sides.length.sum() / sides.turn.sum()))
+    center = centers[sides.length.argmax()]
+    if abs(centers - center).max() > 10 * CONTACT * radius:
         return None
-    step = 2 * math.pi / CIRCLE_SEGMENTS  # the ring has the circle's area
-    return center[0], center[1], distance.mean() * math.sqrt(math.sin(step) / step)
+    return float(center.real), float(center.imag), radius
 
 
 def paint(
-    layer: Layer, period: Period, x: NDArray[np.float64], y: NDArray[np.float64]
+    layer: Layer, period: Periods, x: NDArray[np.float64], y: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """The permittivity and the metal at points of the cell, x and y broadcasting together."""
-    shape = np.broadcast_shapes(x.shape, y.shape)
-    permittivity, metal = np.ones(shape), np.zeros(shape, dtype=bool)
+    """The permittivity and the metal at any points, x and y broadcasting together."""
+    vectors, points = np.array(vectors_of(period)), np.stack(np.broadcast_arrays(x, y), axis=-1)
+    points = points - np.round(points @ np.linalg.inv(vectors)) @ vectors
+    permittivity, metal = np.ones(points.shape[:-1]), np.zeros(points.shape[:-1], dtype=bool)
     for material, region in regions(layer, period).items():
-        inside = shapely.intersects_xy(region, x, y)
+        inside = shapely.intersects_xy(region, points[..., 0], points[..., 1])
         permittivity[inside], metal[inside] = material.densest, material.metal
     return permittivity, metal
 
 
-def _key(material: Material) -> Material:
-    return METAL if material.metal else material
-
-
-def _snapped(period: Period) -> Period:
-    x, y = (2 * GRID * round(side / (2 * GRID)) for side in period)
-    return x, y
-
-
-def _wrapped(shape: Shape, period: Period) -> BaseGeometry:
-    """Every periodic copy of a shape that reaches the cell."""
-    outline = shape.outline(CIRCLE_SEGMENTS)
-    first = np.ceil(-outline.max(axis=0) / period - 0.5).astype(int)
-    last = np.floor(-outline.min(axis=0) / period + 0.5).astype(int)
-    return _merged(
-        shapely.make_valid(shapely.Polygon(outline + np.multiply((column, row), period)))
-        for column in range(first[0], last[0] + 1)
-        for row in range(first[1], last[1] + 1)
-    )
+def _reaching(
+    shape: Shape, vectors: Vectors, frame: Contour, tolerance: float
+) -> Iterator[list[Contour]]:
+    """Of each periodic copy of a shape, the contours whose box overlaps the frame's."""
+    contours = shape.contours()
+    sides = SideArray.of(contours).quartered(tolerance)
+    points = np.column_stack([sides.start.real, sides.start.imag])
+    firsts = np.flatnonzero(np.diff(sides.owner, prepend=-1))
+    least = frame[:, :2].min(axis=0) - np.maximum.reduceat(points, firsts) + tolerance
+    most = frame[:, :2].max(axis=0) - np.minimum.reduceat(points, firsts) - tolerance
+    box = list(itertools.product(*zip(least.min(axis=0), most.max(axis=0), strict=True)))
+    steps = box @ np.linalg.inv(vectors)
+    ranges = map(np.arange, np.ceil(steps.min(axis=0)), np.floor(steps.max(axis=0)) + 1)
+    for step in itertools.product(*ranges):
+        shift = np.array(step) @ vectors
+        if len(near := np.flatnonzero(((least < shift) & (shift < most)).all(axis=1))):
+            yield [contours[index] + (*shift, 0) for index in near]
 
 
 def _pieces(geometry: BaseGeometry) -> list[shapely.Polygon]:
     parts = shapely.get_parts(shapely.get_parts(geometry))
     return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
-
-
-def _areas(geometry: BaseGeometry) -> BaseGeometry:
-    """Without the lines and points where shapes merely touch."""
-    return shapely.MultiPolygon(_pieces(geometry))
-
-
-def _merged(parts: Iterable[BaseGeometry]) -> BaseGeometry:
-    return _areas(shapely.union_all([_areas(part) for part in parts], grid_size=GRID))
-
-
-def _tidy(region: BaseGeometry) -> BaseGeometry:
-    """Without the corners that merging leaves along straight edges."""
-    return _areas(region.simplify(2 * GRID))

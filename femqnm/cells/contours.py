@@ -19,6 +19,11 @@ def straight(corners: ArrayLike) -> Contour:
     return np.pad(np.asarray(corners, dtype=float), ((0, 0), (0, 1)))
 
 
+def backwards(contour: Contour) -> Contour:
+    """The same contour the other way round."""
+    return np.column_stack([contour[::-1, :2], 0.0 - np.roll(contour[::-1, 2], -1)])
+
+
 def sides_of(contour: Contour) -> tuple[Points, Points, NDArray[np.float64]]:
     """The start, the end and the turning angle of each side."""
     start = contour[:, 0] + 1j * contour[:, 1]

@@ -276,7 +276,7 @@ def check_width(width: float, key: str, period: float) -> None:
 def _check_scale(layer: Layer, key: str, period: float) -> None:
     check_thickness(layer.thickness, f"{key}.thickness", period)
     for index, shape in enumerate(layer.shapes):
-        name = f"{key}.shapes[{index}] ({type(shape).__name__.lower()})"
+        name = f"{key}.shapes[{index}] ({shape.key})"
         width, reach = shape.extent()
         if reach > FARTHEST_REACH * period:
             raise InputError(

@@ -21,9 +21,17 @@ def entry_name(out: int, into: int, ports: int) -> str:
 
 def material_name(material: Material) -> str:
     """Such as "metal", "air" or "ε 3.55, tan δ 0.0027"."""
-    if material.metal or material == AIR:
-        return "metal" if material.metal else "air"
+    if material.sheet_resistance:
+        return f"film of {material.sheet_resistance:.4g} Ω/sq"
+    if material.metal:
+        conductivity = f", {material.conductivity / 1e6:.4g} MS/m" if material.conductivity else ""
+        roughness = f", {material.roughness * 1e3:.3g} µm rough" if material.roughness else ""
+        return f"metal{conductivity}{roughness}"
+    if material == AIR:
+        return "air"
     loss = f", tan δ {material.loss_tangent:.3g}" if material.loss_tangent else ""
+    if isinstance(material.permittivity, tuple):
+        return f"ε ({', '.join(f'{value:.4g}' for value in material.principal)}){loss}"
     return f"ε {material.permittivity:.4g}{loss}"
 
 

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from matplotlib.path import Path
 
+from femqnm import Ring, SplitRing
 from femqnm.cells import artwork
 from femqnm.cells.shapes import AIR, METAL, Circle, Cross, Material, Polygon, Rectangle
 from femqnm.cells.stack import Layer, Stack
+from femqnm.cli.main import main
 from femqnm.errors import InputError
 from femqnm.mesh.unstructured.gmsh_session import gmsh_model
 from femqnm.output.formats.dxf import export_dxf
@@ -149,3 +151,67 @@ def test_step_holds_the_named_bodies_in_mm(tmp_path, capfd):
     assert size["layer1_metal"] == pytest.approx(69 * 0.018)
     assert size["layer2_eps4.4"] == pytest.approx(2 * (80 - math.pi))
     assert (size["layer3_metal"], depth) == pytest.approx((6, 2.018))
+
+
+def step_bodies(path):
+    """The size of each body by its name, and the kinds of all curves."""
+    with gmsh_model() as gmsh:
+        bodies = gmsh.model.occ.importShapes(str(path), highestDimOnly=False)
+        gmsh.model.occ.synchronize()
+        tops = [body for body in bodies if not len(gmsh.model.getAdjacencies(*body)[0])]
+        names = [gmsh.model.getEntityName(*body).split("/")[-1] for body in tops]
+        curves = {gmsh.model.getType(*curve) for curve in gmsh.model.getEntities(1)}
+        return dict(zip(names, (gmsh.model.occ.getMass(*b) for b in tops), strict=True)), curves
+
+
+def mixed_stack():
+    """On a skew lattice of area 80, with shapes that the cell's walls cut."""
+    aluminium, film = Material(conductivity=3.5e7), Material(sheet_resistance=100)
+    shapes = Ring(2, 0.5, aluminium, (-1, 0)), Circle(1, film, (-1, 0)), Circle(1, METAL, (5, 0))
+    slab = Layer(2, Material([3.6, 3.6, 3.4]), SplitRing(3, 1, 0.5, AIR))
+    return Stack(layers=[Layer(0.1, AIR, shapes), slab, Layer(0, film)], lattice=[(10, 0), (4, 8)])
+
+
+def test_dxf_keeps_cut_arcs_and_tells_film_from_copper(tmp_path):
+    layers = read_dxf(export_dxf(mixed_stack(), tmp_path / "a.dxf", panel=(2, 1)))
+    assert set(layers) == {
+        *("OUTLINE", "COPPER_1", "FILL_1", "RESISTIVE_1", "DIELECTRIC_2", "RESISTIVE_2")
+    }
+    assert rings(layers["OUTLINE"])[0].tolist() == [[-12, -4], [8, -4], [12, 4], [-8, 4]]
+    radii = [float(values[40][0]) for kind, values in layers["COPPER_1"] if kind == "CIRCLE"]
+    assert sorted(radii) == [1, 1.5, 1.5, 2, 2]
+    halves = [values for kind, values in layers["COPPER_1"] if kind == "LWPOLYLINE"]
+    assert [(len(half[10]), *map(float, half[42])) for half in halves] == 2 * [(2, 1)]
+
+
+def test_step_keeps_arcs_and_names_each_material(tmp_path):
+    sizes, curves = step_bodies(export_step(mixed_stack(), tmp_path / "a.step"))
+    cut = sum(
+        s * (r * r * math.asin(0.25 / r) + 0.25 * (r * r - 0.0625) ** 0.5)
+        for s, r in [(1, 3), (-1, 2)]
+    )
+    assert curves == {"Line", "Circle"}
+    assert sizes == pytest.approx(
+        {
+            "layer1_metal35MS": 0.175 * math.pi,
+            "layer1_resistive100ohm": 0.1 * math.pi,
+            "layer1_metal": 0.05 * math.pi,
+            "layer1_metal_2": 0.05 * math.pi,
+            "layer2_eps3.6x3.6x3.4": 2 * (80 - 5 * math.pi + cut),
+            "layer3_resistive100ohm": 80,
+        }
+    )
+
+
+def test_a_pinhole_between_typed_arms_is_kept_and_named(tmp_path):
+    places = {90: (0, 2.25), 210: (-1.949, -1.125), 330: (1.949, -1.125)}
+    stack = sheet(*(Rectangle((4.5, 0.8), METAL, c, a) for a, c in places.items()), period=10)
+    with pytest.warns(UserWarning, match=r"COPPER_1 has a pinhole .* at \(-?0.000"):
+        copper = rings(read_dxf(export_dxf(stack, tmp_path / "a.dxf"))["COPPER_1"])
+    assert sorted(map(len, copper)) == [3, 9]
+
+
+def test_a_step_file_that_cannot_be_written_is_bad_input(tmp_path, capfd):
+    (tmp_path / "cell.step").symlink_to(tmp_path / "missing" / "cell.step")
+    assert main(["export", "chebyshev3", "-o", str(tmp_path / "cell.step")]) == 2
+    assert "Cannot write" in capfd.readouterr().err

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from femqnm.cells.files.text import write_text
+from femqnm.cells.files.text import LARGEST_FILE, write_text
 from femqnm.cells.keys import find_name, plain_key, shown
 from femqnm.errors import InputError
 
@@ -118,6 +118,10 @@ def write_tables(tables: Mapping[str, Any], path: str | os.PathLike[str]) -> Pat
         lambda match: f"[{' '.join(match[1].split()).rstrip(',')}]",
         tomli_w.dumps(tables),
     )
-    return write_text(
-        path, "# Bare lengths are in mm, frequencies in GHz, angles in degrees.\n" + text
-    )
+    text = "# Bare lengths are in mm, frequencies in GHz, angles in degrees.\n" + text
+    if len(text.encode(errors="replace")) + text.count("\n") > LARGEST_FILE:  # as on Windows
+        raise InputError(
+            f"{path} would be over the limit of {LARGEST_FILE:,} bytes, and could not be read "
+            "again. Give the cell fewer corners."
+        )
+    return write_text(path, text)

@@ -38,8 +38,24 @@ def find_file(path: str | os.PathLike[str]) -> Path:
 
 
 def read_tables(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The tables of a cell or design file, whatever its encoding and the case of its keys."""
-    return parse_tables(read_text(find_file(path)), str(path))
+    """The tables of a cell or design file, whatever its encoding and the case of its keys.
+
+    The paths of the files that its cell names are made absolute.
+    """
+    found = find_file(path)
+    tables = parse_tables(read_text(found), str(path))
+    _anchor(tables.get("cell"), found.absolute().parent)
+    return tables
+
+
+def _anchor(node: object, folder: Path) -> None:
+    """A relative path begins at the cell file's folder. One typed on Windows will do too."""
+    for key, value in node.items() if isinstance(node, dict) else ():
+        if key in ("file", "dxf") and isinstance(value, str) and "\0" not in value:
+            paths = [folder / os.path.expanduser(v) for v in (value, value.replace("\\", "/"))]
+            node[key] = str(next(filter(os.path.exists, paths), paths[0]))  # type: ignore[index]
+        for entry in value if isinstance(value, list) else [value]:
+            _anchor(entry, folder)
 
 
 def load_cell(path: str | os.PathLike[str]) -> Cell:

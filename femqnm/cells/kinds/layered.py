@@ -9,6 +9,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from femqnm.cells.files.expressions import NAME, Linear, read_linear
@@ -33,19 +34,14 @@ from femqnm.cells.quantities import (
     quantity,
     unit_size,
 )
-from femqnm.cells.shapes import MOST_CORNERS, Circle, Cross, Outline, Polygon, Rectangle, Shape
+from femqnm.cells.shapes import Outline, Shape
+from femqnm.cells.shapes.outline import drawn_loops
+from femqnm.cells.shapes.shape_table import SHAPES
 from femqnm.cells.stack import MOST_LAYERS, MOST_SHAPES, Incidence, Layer, Stack, read_period
 from femqnm.errors import InputError
 
 MOST_PARAMETERS = 200
 _STACK_KEYS = ("kind", "period", "lattice", "front", "back", "conductivity", "roughness", "layer")
-_SHAPE_KEYS = {
-    "rectangle": ("material", "center", "angle"),
-    "cross": ("material", "center", "angle"),
-    "circle": ("material", "center"),
-    "polygon": ("material",),
-    "outline": ("material",),
-}
 _ANY_UNIT = {**LENGTH_UNITS, **ANGLE_UNITS}
 
 
@@ -139,6 +135,7 @@ class _Reader:
     def __init__(self, given: Mapping[str, Any]) -> None:
         self.given = given
         self.lengths = dict(LENGTH_UNITS)
+        self.sides: Any = None
 
     def parameter(self, name: str) -> float:
         period = self.lengths.get("a")
@@ -152,10 +149,11 @@ class _Reader:
             pair(value, "period", self.length) if is_list(value) else self.length(value, "period")
         )
         self.lengths["a"] = read_period(self._plain(period))[0]
+        self.sides = period if is_list(period) else (period, period)
         return period
 
     def lattice(self, value: object) -> Any:
-        vectors = pair(value, "lattice", lambda vector, key: pair(vector, key, self.length))
+        vectors = pair(value, "lattice", self._point)
         self.lengths["a"] = math.hypot(*read_lattice(self._plain(vectors))[0])
         return vectors
 
@@ -164,7 +162,7 @@ class _Reader:
 
     def _property(self, name: str, value: object, key: str) -> Any:
         if is_list(value) and name == "permittivity":
-            return [read_linear(entry, key, {}, self.given) for entry in entries(value, key, 9)]
+            return [self.number(entry, key) for entry in entries(value, key, 9)]
         units = MATERIAL_UNITS.get(name, {})
         try:
             return quantity(value, key, units)  # a unit such as S/m is no sum of parameters
@@ -173,6 +171,15 @@ class _Reader:
 
     def length(self, value: object, key: str) -> float | Linear:
         return read_linear(value, key, self.lengths, self.given)
+
+    def angle(self, value: object, key: str) -> float | Linear:
+        return read_linear(value, key, ANGLE_UNITS, self.given)
+
+    def number(self, value: object, key: str) -> float | Linear:
+        return read_linear(value, key, {}, self.given)
+
+    def _point(self, value: object, key: str) -> Any:
+        return pair(value, key, self.length)
 
     def material(self, value: object, key: str) -> Any:
         if isinstance(value, Mapping):
@@ -185,7 +192,7 @@ class _Reader:
         if laminate := self._laminate(value, key):
             return laminate
         try:
-            return read_linear(value, key, {}, self.given)
+            return self.number(value, key)
         except InputError:
             if isinstance(value, str) and not re.search(r"[^\W\d]", value):
                 raise
@@ -194,7 +201,7 @@ class _Reader:
     def _laminate(self, value: object, key: str) -> dict[str, float] | None:
         """A laminate's numbers, so that no catalogue is needed again. A parameter comes first."""
         with suppress(InputError):
-            if isinstance(read_linear(value, key, {}, self.given), Linear):
+            if isinstance(self.number(value, key), Linear):
                 return None
         return laminate_values(value, key)
 
@@ -210,27 +217,26 @@ class _Reader:
         return layer
 
     def shape(self, given: object, key: str) -> dict[str, Any]:
-        table = check_keys(given, (*_SHAPE_KEYS, *_SHAPE_KEYS["rectangle"]), key)
-        forms = [form for form in _SHAPE_KEYS if form in table]
+        readers = {"material": self.material, "angle": self.angle, "center": self._point}
+        table = check_keys(given, (*SHAPES, "dxf", *readers), key)
+        forms = [form for form in table if form not in readers]
         if len(forms) != 1:
-            raise InputError(f"{key} must have exactly one of {', '.join(_SHAPE_KEYS)}.")
-        check_keys(table, (*forms, *_SHAPE_KEYS[forms[0]]), f"{key}, a {forms[0]}")
+            raise InputError(f"{key} must have exactly one of {', '.join(SHAPES)} and dxf.")
+        if forms == ["dxf"]:
+            return self.shape(_as_outline(table, key), key)
+        shape = SHAPES[forms[0]]
+        check_keys(table, (shape.key, "material", *shape.options), f"{key}, a {shape.key}")
         require_keys(table, ["material"], key)
-        return {name: self._entry(name, value, f"{key}.{name}") for name, value in table.items()}
+        readers[shape.key] = partial(shape.template, read=self)
+        return {name: readers[name](value, f"{key}.{name}") for name, value in table.items()}
 
-    def _entry(self, name: str, value: object, key: str) -> Any:
-        if name == "material":
-            return self.material(value, key)
-        if name == "angle":
-            return read_linear(value, key, ANGLE_UNITS, self.given)
-        if name == "circle":
-            return self.length(value, key)
-        if name == "outline":
-            return [loop.tolist() for loop in Outline(value).contours()]  # type: ignore[arg-type]
-        if name == "polygon":
-            corners = enumerate(entries(value, key, MOST_CORNERS))
-            return [pair(corner, f"{key}[{index}]", self.length) for index, corner in corners]
-        return pair(value, key, self.length)
+
+def _as_outline(table: Mapping[str, Any], key: str) -> dict[str, Any]:
+    """A drawing's loops take its place, so that a saved cell needs no other file."""
+    given = table["dxf"] if isinstance(table["dxf"], Mapping) else {"file": table["dxf"]}
+    require_keys(check_keys(given, ("file", "layer", "unit"), f"{key}.dxf"), ["file"], f"{key}.dxf")
+    with inside(f"{key}."):
+        return {"outline": drawn_loops(**given)} | {k: v for k, v in table.items() if k != "dxf"}
 
 
 def layered_stack(table: Mapping[str, Any], incidence: Incidence) -> Stack:
@@ -245,17 +251,10 @@ def layered_stack(table: Mapping[str, Any], incidence: Incidence) -> Stack:
 
 
 def _shape(table: Mapping[str, Any], index: int) -> Shape:
-    options = {key: value for key, value in table.items() if key not in _SHAPE_KEYS}
+    (form,) = table.keys() & SHAPES
+    options = {key: value for key, value in table.items() if key != form}
     with inside(f"shapes[{index}]."):
-        if "rectangle" in table:
-            return Rectangle(table["rectangle"], **options)
-        if "cross" in table:
-            return Cross(table["cross"][0], table["cross"][1], **options)
-        if "circle" in table:
-            return Circle(table["circle"], **options)
-        if "outline" in table:
-            return Outline(table["outline"], **options)
-        return Polygon(table["polygon"], **options)
+        return SHAPES[form].from_entry(table[form], **options)
 
 
 def layered_table(stack: Stack) -> dict[str, Any]:
@@ -277,15 +276,7 @@ def layered_table(stack: Stack) -> dict[str, Any]:
 
 
 def _shape_table(shape: Shape) -> dict[str, Any]:
-    table: dict[str, Any]
-    if isinstance(shape, Polygon):
-        table = {"polygon": shape.points}
-    elif isinstance(shape, Circle):
-        table = {"circle": shape.radius, "center": shape.center}
-    elif isinstance(shape, Cross):
-        table = {"cross": (shape.length, shape.width), "center": shape.center, "angle": shape.angle}
-    elif isinstance(shape, Rectangle):
-        table = {"rectangle": shape.size, "center": shape.center, "angle": shape.angle}
-    else:
-        table = {"outline": [loop.tolist() for loop in shape.contours()]}
-    return table | {"material": shape.material.entry()}
+    if type(shape) not in SHAPES.values():  # the user's own class
+        shape = Outline(shape.contours(), shape.material)
+    options = {name: getattr(shape, name) for name in shape.options}
+    return {shape.key: shape.entry(), **options, "material": shape.material.entry()}

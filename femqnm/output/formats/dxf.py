@@ -1,22 +1,21 @@
-"""Copper outlines for the board house."""
+"""Copper outlines for CAD, with true arcs."""
 
 from __future__ import annotations
 
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
-from numpy.typing import NDArray
-from shapely.geometry.base import BaseGeometry
 
 from femqnm.cells import artwork
+from femqnm.cells.contours import Contour, area_and_length
 from femqnm.cells.files.text import replacing
+from femqnm.cells.overlay.tiling import Repeated, tiled
 from femqnm.cells.shapes import AIR, METAL
 from femqnm.cells.stack import Stack
 from femqnm.errors import InputError
 from femqnm.output.destination import check_destination
+from femqnm.output.formats.panels import checked_counts, chosen_sheets, warn_of_specks
 from femqnm.solve.solver import CellLike, as_stack
 
 MAX_CORNERS = 1_000_000
@@ -28,89 +27,82 @@ def export_dxf(
     """Write the copper of `panel` = (columns, rows) cells in mm, as seen with x right and y up.
 
     Sheet n, counted from 1 at the front, is closed outlines on the layer COPPER_n and a fill on
-    FILL_n. `sheet` writes that one alone. A patterned dielectric layer k is on DIELECTRIC_k.
+    FILL_n, and its resistive film is on RESISTIVE_n. `sheet` writes that one alone. A patterned
+    dielectric layer k is on DIELECTRIC_k.
     """
     from ezdxf.filemanagement import new
 
     path = check_destination(path, (".dxf",))
     stack = as_stack(cell)
     layers = _layers(stack, sheet)
-    counts = _checked_panel(panel, layers)
+    counts = checked_counts(panel, layers.values(), MAX_CORNERS)
     document = new("R2010", units=4)  # 4 is millimetres
-    space = document.modelspace()
-    half = np.multiply(stack.period, counts) / 2
+    space, edge = document.modelspace(), artwork.cell_outline(stack.vectors, counts)
     document.layers.add("OUTLINE", color=7)
-    _add_ring(space, half * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]), "OUTLINE")
-    for number, (name, region) in enumerate(layers.items()):
-        pieces = artwork.polygons(artwork.panel(region, stack.period, counts))
+    _add_loop(space, edge, "OUTLINE")
+    for number, (name, contours) in enumerate(layers.items()):
+        loops = tiled(contours, stack.vectors, counts)
+        warn_of_specks((loop.contour for loop in loops), name, stack)
         document.layers.add(name, color=1 + number % 6)
-        for ring in (ring for rings in pieces for ring in rings):
-            _add_ring(space, ring, name)
-        if name.startswith("COPPER") and pieces:
+        for loop in loops:
+            _add_copies(space, loop, name)
+        if name.startswith("COPPER") and loops:
             fill = document.layers.add(name.replace("COPPER", "FILL"), color=1 + number % 6)
-            _add_fill(space, pieces, fill.dxf.name)
-    document.set_modelspace_vport(height=2.2 * half.max())
+            _add_fill(space, loops, fill.dxf.name)
+    document.set_modelspace_vport(height=2.2 * edge.max())
     with replacing(path) as draft:
         document.saveas(draft)
     return path
 
 
-def _layers(stack: Stack, only: int | None) -> dict[str, BaseGeometry]:
-    sheets = artwork.sheets(stack)
-    if only is not None and not (_is_count(only) and only <= len(sheets)):
-        raise InputError(
-            f"sheet = {only!r} is not one of this cell's {len(sheets)} metal sheets, "
-            "which count from 1 at the front."
-        )
-    layers = {
-        f"COPPER_{sheet.number}": artwork.regions(sheet.layer, stack.period).get(
-            METAL, shapely.MultiPolygon()
-        )
-        for sheet in sheets
-        if only in (None, sheet.number)
-    }
+def _layers(stack: Stack, only: int | None) -> dict[str, list[Contour]]:
+    layers: dict[str, list[Contour]] = {}
+
+    def add(name: str, parts: list[list[Contour]]) -> None:
+        for part, contours in enumerate(parts, 1):
+            layers[name + (f"_{part}" if len(parts) > 1 else "")] = contours
+
+    for sheet in chosen_sheets(stack, only):
+        found = artwork.outlines(sheet.layer, stack.vectors)
+        if any(map(artwork.is_copper, sheet.layer.materials)):
+            add(f"COPPER_{sheet.number}", [found.get(METAL, [])])
+        add(f"RESISTIVE_{sheet.number}", [c for key, c in found.items() if key.sheet_resistance])
     for number, layer in enumerate(stack.layers, 1):
         if only is None and layer.thickness > 0 and layer.shapes:
-            regions = artwork.regions(layer, stack.period)
-            solids = [area for key, area in regions.items() if key not in (AIR, METAL)]
-            for part, area in enumerate(solids, 1):
-                layers[f"DIELECTRIC_{number}" + (f"_{part}" if len(solids) > 1 else "")] = area
+            found = artwork.outlines(layer, stack.vectors)
+            add(f"DIELECTRIC_{number}", [c for k, c in found.items() if k != AIR and not k.metal])
     if not layers:
         raise InputError("The cell has no metal and no patterned layer, so there is no layout.")
     return layers
 
 
-def _is_count(value: object) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
-
-
-def _checked_panel(panel: Any, layers: dict[str, BaseGeometry]) -> tuple[int, int]:
-    if not (isinstance(panel, tuple | list) and len(panel) == 2 and all(map(_is_count, panel))):
-        raise InputError(
-            f"panel must be two positive whole numbers, such as (4, 3); got {panel!r}."
-        )
-    columns, rows = int(panel[0]), int(panel[1])
-    each = max(4, sum(int(shapely.get_num_coordinates(region)) for region in layers.values()))
-    if columns * rows * each > MAX_CORNERS:
-        raise InputError(
-            f"panel = {columns} x {rows} passes the limit of {MAX_CORNERS:,} corners, which is "
-            f"{MAX_CORNERS // each:,} of these cells. Export a smaller panel, or one sheet."
-        )
-    return columns, rows
-
-
-def _add_ring(space: Any, ring: NDArray[np.float64], layer: str) -> None:
-    if circle := artwork.as_circle(ring):
-        space.add_circle(circle[:2], circle[2], dxfattribs={"layer": layer})
+def _add_copies(space: Any, loop: Repeated, layer: str) -> None:
+    if circle := artwork.as_circle(loop.contour):
+        x, y, radius = circle
+        for shift in loop.shifts:
+            center = _plain([x + shift.real, y + shift.imag])
+            space.add_circle(center, _plain(radius), dxfattribs={"layer": layer})
     else:
-        points = ring.round(7).tolist()
-        space.add_lwpolyline(points, format="xy", close=True, dxfattribs={"layer": layer})
+        for contour in loop:
+            _add_loop(space, contour, layer)
 
 
-def _add_fill(space: Any, pieces: list[list[NDArray[np.float64]]], layer: str) -> None:
+def _add_loop(space: Any, contour: Contour, layer: str) -> None:
+    line = space.add_lwpolyline([], close=True, dxfattribs={"layer": layer})
+    # Appending corner by corner takes the square of their number. The zeros are the widths.
+    line.lwpoints.extend(np.insert(_plain(contour), [2, 2], 0.0, axis=1))
+
+
+def _add_fill(space: Any, loops: list[Repeated], layer: str) -> None:
     """Outlines alone do not say which side is copper."""
     hatch = space.add_hatch(color=256, dxfattribs={"layer": layer})  # 256: the layer's colour
     hatch.dxf.hatch_style = 0  # nested outlines alternate
-    for rings in pieces:
-        for index, ring in enumerate(rings):
-            hatch.paths.add_polyline_path(ring.round(7).tolist(), flags=int(index == 0))
+    for loop in loops:
+        is_outer = area_and_length(loop.contour)[0] > 0
+        for contour in loop:
+            hatch.paths.add_polyline_path(_plain(contour), flags=int(is_outer))
+
+
+def _plain(numbers: Any) -> Any:
+    """Without the noise of arithmetic."""
+    return (np.round(numbers, 13) + 0.0).tolist()

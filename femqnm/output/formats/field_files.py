@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from femqnm.cells.artwork import paint
 from femqnm.cells.files.text import replacing
-from femqnm.cells.shapes import Circle
+from femqnm.cells.overlay.side_arrays import SideArray
 from femqnm.cells.stack import Stack
 from femqnm.constants import LIGHT_SPEED
 from femqnm.output.destination import FIELD_SUFFIXES, check_destination, suffix_of
@@ -57,7 +57,7 @@ def materials(stack: Stack, x: Real, y: Real, z: Real) -> tuple[Real, NDArray[np
     for layer, top in zip(stack.layers, interfaces(stack), strict=False):
         inside = (z >= top) & (z < top + layer.thickness)
         if inside.any():
-            painted = paint(layer, stack.period, x[:, None], y[None])
+            painted = paint(layer, stack.vectors, x[:, None], y[None])
             permittivity[..., inside], metal[..., inside] = (part[..., None] for part in painted)
     return permittivity, metal
 
@@ -70,12 +70,12 @@ def interfaces(stack: Stack) -> Real:
 def plane_points(stack: Stack, axis: int, count: int) -> Real:
     """Even points across the cell, and more on both sides of every edge that is normal to it."""
     period = stack.period[axis]
-    shapes = [s for layer in stack.layers for s in layer.shapes if not isinstance(s, Circle)]
     edges: list[float] = []
-    for shape in shapes:
-        corners = shape.outline()[:, axis]
-        upright = abs(corners - np.roll(corners, 1)) < 1e-9 * period
-        edges += corners[upright].tolist()
+    for shape in (shape for layer in stack.layers for shape in layer.shapes):
+        sides = SideArray.of(shape.contours())
+        first, last = (ends.imag if axis else ends.real for ends in (sides.start, sides.end))
+        upright = (abs(last - first) < 1e-9 * period) & (sides.turn == 0)
+        edges += first[upright].tolist()
         if not upright.any():  # a slanted slit is seen only by an even grid as fine as itself
             count = max(count, min(math.ceil(period / shape.extent()[0]), 3 * count, 240))
     places = np.unique(np.round(np.array(edges) / period, 9))

@@ -13,11 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from femqnm.cells.artwork import as_circle, polygons, regions
+from femqnm.cells.artwork import as_circle, outlines
+from femqnm.cells.contours import Contour, along, backwards, sides_of
+from femqnm.cells.overlay.painting import nested
 from femqnm.cells.shapes import AIR, METAL, Material
 from femqnm.cells.stack import Layer, Stack
 from femqnm.errors import InputError
 from femqnm.mesh.unstructured.gmsh_session import gmsh_model
+from femqnm.output.formats.panels import warn_of_specks
 
 
 def write_step(stack: Stack, path: Path) -> None:
@@ -32,18 +35,18 @@ def write_step(stack: Stack, path: Path) -> None:
         names: dict[tuple[int, int], str] = {}
         z = 0.0
         for label, layer in layers:
-            for material, region in regions(layer, stack.period).items():
+            for material, contours in outlines(layer, stack.vectors, each_metal=True).items():
                 if material.metal or (material != AIR and layer.thickness > 0):
-                    for rings in polygons(region):
-                        body = _body(gmsh.model.occ, rings, z, layer.thickness)
+                    warn_of_specks(contours, label, stack)
+                    for piece in nested(contours):
+                        body = _body(gmsh.model.occ, piece, z, layer.thickness)
                         names[body] = f"{label}_{_name(material)}"
             z += layer.thickness
         if not names:
             raise InputError("The cell holds only air, so a STEP file of it would be empty.")
         gmsh.model.occ.synchronize()
         marks = np.array([_fingerprint(gmsh.model.occ, body) for body in names])
-        with _silent_stdout():
-            gmsh.write(str(path))
+        _write(gmsh, path)
     _name_bodies(path, list(names.values()), marks)
 
 
@@ -73,27 +76,49 @@ def _name_bodies(path: Path, names: list[str], marks: NDArray[np.float64]) -> No
     path.write_text(head + "".join(products), encoding="ascii")
 
 
+def _write(gmsh: Any, path: Path) -> None:
+    path.touch()  # gmsh would not say why it cannot write
+    try:
+        with _silent_stdout():
+            gmsh.write(str(path))
+    except Exception as error:  # gmsh raises nothing more specific
+        raise OSError(f"gmsh could not write it ({error})") from error
+
+
 def _name(material: Material) -> str:
-    return "metal" if material.metal else f"eps{material.densest:.6g}"
+    if material.sheet_resistance:
+        return f"resistive{material.sheet_resistance:.6g}ohm"
+    if material.metal:
+        conductivity = f"{material.conductivity / 1e6:.6g}MS" if material.conductivity else ""
+        roughness = f"_rough{material.roughness * 1e3:.6g}um" if material.roughness else ""
+        return f"metal{conductivity}{roughness}"
+    return "eps" + "x".join(f"{value:.6g}" for value in np.atleast_1d(material.permittivity))
 
 
-def _body(
-    occ: Any, rings: list[NDArray[np.float64]], z: float, thickness: float
-) -> tuple[int, int]:
+def _body(occ: Any, piece: list[Contour], z: float, thickness: float) -> tuple[int, int]:
     # gmsh wants holes to turn the same way as the outline.
-    loops = [_loop(occ, ring, z) for ring in (rings[0], *(hole[::-1] for hole in rings[1:]))]
+    loops = [_loop(occ, contour, z) for contour in (piece[0], *map(backwards, piece[1:]))]
     face = (2, occ.addPlaneSurface(loops))
     if thickness == 0:
         return face
     return next((dim, tag) for dim, tag in occ.extrude([face], 0, 0, thickness) if dim == 3)
 
 
-def _loop(occ: Any, ring: NDArray[np.float64], z: float) -> int:
-    if circle := as_circle(ring):
+def _loop(occ: Any, contour: Contour, z: float) -> int:
+    if len(contour) == 2 and (circle := as_circle(contour)):
         return int(occ.addCurveLoop([occ.addCircle(circle[0], circle[1], z, circle[2])]))
-    points = [occ.addPoint(x, y, z) for x, y in ring]
-    lines = [occ.addLine(*pair) for pair in zip(points, points[1:] + points[:1], strict=True)]
-    return int(occ.addCurveLoop(lines))
+    points, curves = [occ.addPoint(x, y, z) for x, y, _ in contour], []
+    middles = along(*sides_of(contour), 0.5)
+    for start, end, middle, bulge in zip(
+        points, points[1:] + points[:1], middles, contour[:, 2], strict=True
+    ):
+        if bulge:
+            through = occ.addPoint(middle.real, middle.imag, z)
+            curves.append(occ.addCircleArc(start, through, end, center=False))
+            occ.remove([(0, through)])
+        else:
+            curves.append(occ.addLine(start, end))
+    return int(occ.addCurveLoop(curves))
 
 
 @contextmanager

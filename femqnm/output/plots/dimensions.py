@@ -3,26 +3,38 @@
 from __future__ import annotations
 
 import cmath
+import itertools
 import math
+import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
-from femqnm.cells.shapes import AIR, Circle, Cross, Material, Rectangle, Shape
+from femqnm.cells.lattice import Vectors
+from femqnm.cells.shapes import AIR, Circle, Cross, Material, Polygon, Rectangle, Shape
+from femqnm.cells.shapes.element import Element
+from femqnm.cells.shapes.pixels import Pixels
 from femqnm.output.plots.figures import INK
 
 MAX_DIMENSIONED = 2  # more lines than these would hide the shapes
-MAX_CAPTIONS = 4
+MAX_CAPTIONS = 4  # lines
+_CAPTION_WIDTH = 48
 
 
-def add_dimensions(axes: Axes, shapes: tuple[Shape, ...], period: tuple[float, float]) -> None:
-    """The periods, and the sizes of the first shapes that lie wholly inside the cell."""
-    size, corner = max(period), complex(*period) / 2
-    _dimension(axes, -corner, corner.conjugate(), -0.08j * size, size)
-    _dimension(axes, -corner, -corner.conjugate(), -0.08 * size, size)
-    limit = np.multiply(period, 0.5001)
-    inside = [shape for shape in shapes if np.all(abs(shape.outline()) <= limit)]
-    simple = [shape for shape in inside if isinstance(shape, Circle | Cross | Rectangle)]
+def add_dimensions(axes: Axes, shapes: tuple[Shape, ...], vectors: Vectors) -> None:
+    """The cell's sides, and the sizes of the first shapes that lie wholly inside it."""
+    first, second = (complex(*vector) for vector in vectors)
+    size, corner = max(abs(first), abs(second)), -(first + second) / 2
+    for side, other in ((first, second), (second, first)):
+        outward = -1j * side / abs(side) * math.copysign(1, (other / side).imag)
+        _dimension(axes, corner, corner + side, 0.08 * size * outward, size)
+    simple = [
+        shape
+        for shape in shapes
+        if isinstance(shape, Circle | Cross | Rectangle)
+        and abs(shape.outline() @ np.linalg.inv(vectors)).max() <= 0.5001
+    ]
     for shape in simple[:MAX_DIMENSIONED]:
         center = complex(*shape.center)
         if isinstance(shape, Circle):
@@ -42,28 +54,42 @@ def add_dimensions(axes: Axes, shapes: tuple[Shape, ...], period: tuple[float, f
 
 
 def describe(shapes: tuple[Shape, ...]) -> list[str]:
-    """A line for each shape."""
-    if len(shapes) > MAX_CAPTIONS:
-        return [*describe(shapes[: MAX_CAPTIONS - 1]), f"and {len(shapes) - MAX_CAPTIONS + 1} more"]
-    return [f"{_substance(shape.material)} {_shape_text(shape)}" for shape in shapes]
+    """The lines of a caption: each shape with its sizes, as far as there is room."""
+    texts = (f"{_substance(shape.material)} {_shape_text(shape)}" for shape in shapes)
+    wrapped = [textwrap.wrap(text, _CAPTION_WIDTH) for text in texts]
+    count = len(wrapped)
+    while count > 1 and sum(map(len, wrapped[:count])) + (count < len(shapes)) > MAX_CAPTIONS:
+        count -= 1
+    rest = [f"and {len(shapes) - count} more"] if count < len(shapes) else []
+    return [*itertools.chain(*wrapped[:count]), *rest]
 
 
 def _substance(material: Material) -> str:
     """One plan may stand for several layers, whose permittivities the section gives."""
-    return "metal" if material.metal else "air" if material == AIR else "dielectric"
+    if material.metal:
+        return "film" if material.sheet_resistance else "metal"
+    return "air" if material == AIR else "dielectric"
 
 
 def _shape_text(shape: Shape) -> str:
-    if not isinstance(shape, Circle | Cross | Rectangle):
-        width, height = np.ptp(shape.outline(), axis=0)
-        return f"{len(shape.contours()[0])}-gon in {width:.4g} × {height:.4g}"
-    place = f" at ({shape.center[0]:.4g}, {shape.center[1]:.4g})" if any(shape.center) else ""
+    center, angle = getattr(shape, "center", (0, 0)), getattr(shape, "angle", 0)
+    place = f" at ({center[0]:.4g}, {center[1]:.4g})" if any(center) else ""
+    place += f", {angle:g}°" if angle else ""
     if isinstance(shape, Circle):
         return f"circle ⌀ {2 * shape.radius:.4g}{place}"
-    place += f", {shape.angle:g}°" if shape.angle else ""
-    if isinstance(shape, Rectangle):
-        return f"rectangle {shape.size[0]:.4g} × {shape.size[1]:.4g}{place}"
-    return f"cross {shape.length:.4g} × {shape.width:.4g}{place}"
+    if isinstance(shape, Cross | Rectangle):
+        return f"{shape.key} {_by(shape.entry())}{place}"
+    if isinstance(shape, Element):
+        sizes = (f"{name}\u00a0{_by(value)}" for name, value in shape.entry().items())
+        return f"{shape.key}{place}: {', '.join(sizes)}".replace("_", " ")
+    if isinstance(shape, Pixels):
+        return f"{len(shape.rows[0])} × {len(shape.rows)} pixels in {_by(shape.size)}{place}"
+    name = f"{len(shape.points)}-gon" if isinstance(shape, Polygon) else "outline"
+    return f"{name} in {_by(np.ptp(shape.outline(720), axis=0))}"
+
+
+def _by(sizes: ArrayLike) -> str:
+    return " × ".join(f"{size:.4g}" for size in np.atleast_1d(sizes))
 
 
 def _dimension(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
@@ -15,13 +16,17 @@ from matplotlib.typing import ColorType
 from shapely.geometry.base import BaseGeometry
 
 from femqnm.cells import artwork
-from femqnm.cells.shapes import AIR, Material
+from femqnm.cells.contours import Contour, straight
+from femqnm.cells.lattice import Vectors
+from femqnm.cells.overlay.side_arrays import SideArray
+from femqnm.cells.shapes import AIR, METAL, Material
 from femqnm.cells.stack import Layer, Stack, Structure
 from femqnm.output.labels import material_name
 from femqnm.output.plots.dimensions import add_dimensions, describe
 from femqnm.output.plots.figures import COPPER, GREY, INK, new_figure
 
 MAX_PLANS = 12
+_OWN_METAL = "#e3b98f"
 _PLAN, _CAPTION, _ROW = 2.9, 0.5, 0.21  # inches
 
 
@@ -40,20 +45,37 @@ def plot_cell(cell: Structure, *, window: bool = True) -> Figure:
         row, column = divmod(index, columns)
         left, bottom = margin + column * _PLAN, height - row * (_PLAN + _CAPTION) - _PLAN - 0.1
         axes = figure.add_axes((left / width, bottom / height, _PLAN / width, _PLAN / height))
-        _draw_plan(axes, layer, stack.period, title)
+        _draw_plan(axes, layer, stack.vectors, title)
     _draw_section(figure.add_axes((0.5 - 3.4 / width, 0, 6.8 / width, section / height)), stack)
     return figure
 
 
+def contour_path(contours: Sequence[Contour]) -> Path:
+    """Outlines and holes for matplotlib, with each arc as cubic curves."""
+    if not contours:
+        return Path(np.empty((0, 2)))
+    sides = SideArray.of(contours).divided(np.pi / 4, 0)
+    handle = abs(sides.end - sides.start) / (3 * np.cos(sides.turn / 4) ** 2)
+    curve = [sides.start + handle * sides.direction(0), sides.end - handle * sides.direction(1)]
+    points = np.column_stack([sides.start, *curve, sides.end, sides.end])
+    codes = np.tile([Path.MOVETO, *[Path.CURVE4] * 3, Path.CLOSEPOLY], (len(sides), 1))
+    bent, first = sides.turn != 0, np.diff(sides.owner, prepend=-1) != 0
+    codes[~bent, 3] = Path.LINETO
+    used = np.column_stack([first, bent, bent, np.ones_like(bent), np.roll(first, -1)])
+    return Path(np.column_stack([points[used].real, points[used].imag]), codes[used])
+
+
 def region_path(region: BaseGeometry) -> Path:
-    """A region with its holes, for matplotlib."""
-    rings = [ring for piece in artwork.polygons(region) for ring in piece]
-    return Path.make_compound_path(*(Path(np.vstack([r, r[:1]]), closed=True) for r in rings))
+    """The same for one of shapely's regions."""
+    return contour_path([straight(ring) for piece in artwork.polygons(region) for ring in piece])
 
 
-def _color(material: Material) -> ColorType:
-    if material.metal or material == AIR:
-        return COPPER if material.metal else "white"
+def material_color(material: Material) -> ColorType:
+    """Copper, a paler tone for a metal of its own, grey for a film, and blues for dielectrics."""
+    if material.metal:
+        return GREY if material.sheet_resistance else COPPER if material == METAL else _OWN_METAL
+    if material == AIR:
+        return "white"
     return colormaps["GnBu"](0.15 + 0.2 * math.log(min(max(material.densest, 1), 20)))
 
 
@@ -75,20 +97,27 @@ def _plans(stack: Stack) -> list[tuple[str, Layer]]:
     return plans
 
 
-def _draw_plan(axes: Axes, layer: Layer, period: tuple[float, float], title: str) -> None:
-    size, (x, y) = max(period), np.divide(period, 2)
-    for material, region in artwork.regions(layer, period).items():
+def draw_pattern(axes: Axes, layer: Layer, vectors: Vectors) -> None:
+    """The materials of one cell, and its walls."""
+    for material, contours in artwork.outlines(layer, vectors, each_metal=True).items():
         # Shapes are stroked over the background, so that hairline slots and arms still show.
-        color, is_shape = _color(material), material != layer.material
+        color, is_shape = material_color(material), material != layer.material
         style = {"fc": color, "ec": color, "linewidth": 0.4 * is_shape, "zorder": 1 + is_shape / 2}
-        axes.add_artist(PathPatch(region_path(region), **style))
-    axes.plot([-x, x, x, -x, -x], [-y, -y, y, y, -y], color=GREY, linewidth=0.5)
-    add_dimensions(axes, layer.shapes, period)
+        axes.add_artist(PathPatch(contour_path(contours), **style))
+    axes.plot(*artwork.cell_outline(vectors)[[0, 1, 2, 3, 0], :2].T, color=GREY, linewidth=0.5)
+    axes.set_aspect("equal")
+    axes.set_axis_off()
+
+
+def _draw_plan(axes: Axes, layer: Layer, vectors: Vectors, title: str) -> None:
+    x, y, _ = artwork.cell_outline(vectors).max(axis=0)
+    size = 2 * max(x, y)
+    draw_pattern(axes, layer, vectors)
+    add_dimensions(axes, layer.shapes, vectors)
     axes.text(0, y + 0.04 * size, title, ha="center", va="bottom", weight="bold", color=INK)
     caption = "\n".join(describe(layer.shapes))
     axes.text(0, -y - 0.16 * size, caption, ha="center", va="top", fontsize=7.5, color=INK)
-    axes.set(xlim=(-0.66 * size, 0.66 * size), ylim=(-0.68 * size, 0.64 * size), aspect="equal")
-    axes.set_axis_off()
+    axes.set(xlim=(-0.66 * size, 0.66 * size), ylim=(-0.68 * size, 0.64 * size))
 
 
 def _heights(stack: Stack) -> list[float]:
@@ -102,11 +131,11 @@ def _draw_section(axes: Axes, stack: Stack) -> None:
     style = {"va": "center", "fontsize": 8.5, "color": INK}
     top = 0.0
     for index, (layer, height) in enumerate(zip(stack.layers, _heights(stack), strict=True)):
-        regions = artwork.regions(layer, stack.period)
-        for material, region in regions.items():
-            for left, right in _spans(region, stack.period):
-                box = Rectangle((left, top), right - left, height, fc=_color(material), ec="none")
-                axes.add_artist(box)
+        regions = artwork.outlines(layer, stack.vectors, each_metal=True)
+        for material, contours in regions.items():
+            color = material_color(material)
+            for left, right in _spans(artwork.as_region(contours), stack.vectors):
+                axes.add_artist(Rectangle((left, top), right - left, height, fc=color, ec="none"))
         axes.plot([0, 1, 1, 0, 0], np.array([0, 0, 1, 1, 0]) * height + top, color=GREY, lw=0.5)
         axes.plot([1.03, 1.07, 1.05, 1.05, 1.03, 1.07], top + height * _TICKS, color=INK, lw=0.6)
         name = f"sheet {sheet_of[index]}" if index in sheet_of else f"layer {index + 1}"
@@ -121,7 +150,8 @@ def _draw_section(axes: Axes, stack: Stack) -> None:
     axes.text(0.5, -0.6, f"front: {material_name(Material(stack.front))}", style, ha="center")
     axes.text(0.5, top + 0.55, f"back: {back}", style, ha="center")
     total = sum(layer.thickness for layer in stack.layers)
-    note = f"Section at y = 0, {total:.4g} thick; thin layers are enlarged. All sizes in mm."
+    line = "along the first vector" if stack.vectors[0][1] else "at y = 0"
+    note = f"Section {line}, {total:.4g} thick; thin layers are enlarged. All sizes in mm."
     axes.text(0.85, top + 1.7, note, style, ha="center", color=GREY)
     axes.set(xlim=(-0.35, 2.1), ylim=(top + 2.3, -1.2))
     axes.set_axis_off()
@@ -130,9 +160,11 @@ def _draw_section(axes: Axes, stack: Stack) -> None:
 _TICKS = np.array([0, 0, 0, 1, 1, 1])
 
 
-def _spans(region: BaseGeometry, period: tuple[float, float]) -> list[tuple[float, float]]:
-    """Where the line y = 0 crosses a region, in fractions of the period."""
-    y = 1e-5 * period[1]  # just off any edge that lies on the axis
-    cut = region.intersection(shapely.LineString([(-period[0], y), (period[0], y)]))
+def _spans(region: BaseGeometry, vectors: Vectors) -> list[tuple[float, float]]:
+    """Where the line along the first vector crosses a region, in fractions of that vector."""
+    y = 1e-5  # just off any edge that lies on the line
+    inverse = np.linalg.inv(vectors)
+    square = shapely.transform(region, lambda points: points @ inverse)
+    cut = square.intersection(shapely.LineString([(-1, y), (1, y)]))
     bounds = [part.bounds for part in shapely.get_parts(cut) if part.length > 0]
-    return [(box[0] / period[0] + 0.5, box[2] / period[0] + 0.5) for box in bounds]
+    return [(box[0] + 0.5, box[2] + 0.5) for box in bounds]

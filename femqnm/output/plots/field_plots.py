@@ -118,10 +118,10 @@ def _bounds(points: Real) -> Real:
 
 def _outline(axes: Axes, layer: Layer, stack: Stack) -> None:
     """Metal in grey and other materials by their edges. Hairlines are widened until they show."""
-    for material, region in artwork.regions(layer, stack.period).items():
-        if material.metal:
+    for material, region in artwork.regions(layer, stack.vectors, stack.period).items():
+        if artwork.is_copper(material):
             shown = region.buffer((-1 if layer.material.metal else 0.5) * 0.003 * max(stack.period))
             axes.add_artist(PathPatch(region_path(shown), fc="#9aa5b1", ec="none"))
-        elif not artwork.has_metal(layer):
+        elif material.metal or not artwork.has_metal(layer):
             axes.add_artist(PathPatch(region_path(region), fc="none", ec="white", linewidth=0.3))
     axes.set_aspect("equal")

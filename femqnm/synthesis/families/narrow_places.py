@@ -2,55 +2,113 @@
 
 from __future__ import annotations
 
-import numpy as np
+from functools import lru_cache
 
-from femqnm.cells.artwork import has_metal, panel, polygons, regions
-from femqnm.cells.shapes import METAL
+import numpy as np
+import shapely
+
+from femqnm.cells.artwork import has_metal, outlines
+from femqnm.cells.contours import Contour, Points
+from femqnm.cells.lattice import Periods, Vectors, cell_area, shortest_vectors, vectors_of
+from femqnm.cells.overlay.side_arrays import Reals, SideArray, boxes
+from femqnm.cells.overlay.side_cuts import overlapping
+from femqnm.cells.overlay.tiling import tiled
 from femqnm.cells.stack import Layer
-from femqnm.qnmt.expansion import Complex
 
 PLACES = 4
 _FACING = -0.7  # edges face each other if the cosine between their directions is below this
+_SQUARE = 1e-6  # radians; a smaller kink is no corner, and a smaller lean is a right angle
+_SAME = 1e-6  # of the period
 
 
-def narrow_places(layer: Layer, period: tuple[float, float]) -> list[float]:
-    """The `PLACES` smallest distinct distances between facing edges of metal, in mm.
+def narrow_places(layer: Layer, period: Periods) -> list[float]:
+    """The `PLACES` smallest distinct widths of metal and of the gaps in it, in mm.
 
-    Edges that meet in a sharp corner do not count. A layer without metal has no places.
+    A width is a neck, or the distance from a corner to an edge that faces one of its own. Edges
+    that meet in a sharp corner do not count. A layer without metal has no places. `period` may be
+    a lattice's vectors.
     """
     if not has_metal(layer) or not layer.shapes:
         return []
-    widths = np.array([])
-    if (metal := regions(layer, period).get(METAL)) is not None:
-        rings = [
-            ring @ [1, 1j] for piece in polygons(panel(metal, period, (3, 3))) for ring in piece
-        ]
-        tails = np.concatenate(rings)
-        heads = np.concatenate([np.roll(ring, -1) for ring in rings])
-        widths = _facing_distances(tails, heads, period)
-    return [*widths.tolist(), *[max(period)] * PLACES][:PLACES]
+    return list(_narrowest(layer, shortest_vectors(vectors_of(period))))
 
 
-def _facing_distances(tails: Complex, heads: Complex, period: tuple[float, float]) -> np.ndarray:
-    along = heads - tails
-    direction = along / np.abs(along)
-    # The panel's rim is no real edge, so measure from corners of the middle cell only.
-    found = []
-    for corners in (tails, heads):
-        central = (abs(corners.real) < 0.51 * period[0]) & (abs(corners.imag) < 0.51 * period[1])
-        found.append(_distances(corners[central], direction[central], tails, along))
-    # An edge that runs through the whole panel has no corner there, so use its nearest point.
-    nearest = tails + along * np.clip(-(tails / along).real, 0, 1)
-    central = (abs(nearest.real) < 0.51 * period[0]) & (abs(nearest.imag) < 0.51 * period[1])
-    found.append(_distances(nearest[central], direction[central], tails, along))
-    distances = np.sort(np.concatenate(found))
-    distances = distances[(distances > 1e-6) & (distances < min(period))]
-    return np.asarray(distances[np.diff(distances, prepend=0) > 1e-6 * min(period)])
+@lru_cache(maxsize=64)  # a design changes one sheet at a time
+def _narrowest(layer: Layer, vectors: Vectors) -> list[float]:
+    longest = abs(complex(*vectors[1]))
+    farthest = cell_area(vectors) / longest  # from the middle cell to the rim of its neighbours
+    patterns = [found for key, found in outlines(layer, vectors).items() if key.metal]
+    edges = [_Edges(contours, vectors) for contours in patterns]
+    # A pattern of many sides has its narrow places between near neighbours.
+    reach = farthest * min(1, 30 / max(1, sum(len(c) for found in patterns for c in found)))
+    while True:
+        widths = np.sort(np.concatenate([[], *(each.widths(reach) for each in edges)]))
+        widths = widths[widths < reach * (1 - _SAME)]
+        widths = widths[np.diff(widths, prepend=0) > _SAME * farthest]
+        if len(widths) >= PLACES or reach == farthest:
+            return [*widths.tolist(), *[longest] * PLACES][:PLACES]
+        reach = min(3 * reach, farthest)
 
 
-def _distances(points: Complex, direction: Complex, tails: Complex, along: Complex) -> np.ndarray:
-    """From each point of an edge to every edge that faces it."""
-    offset = points[:, None] - tails
-    distance = np.abs(offset - along * np.clip((offset / along).real, 0, 1))
-    turn = (direction[:, None] * along.conj()).real / np.abs(along)
-    return np.asarray(distance[turn < _FACING])
+class _Edges:
+    """The sides of one metal in a cell and its eight neighbours."""
+
+    def __init__(self, contours: list[Contour], vectors: Vectors) -> None:
+        loops = [contour for each in tiled(contours, vectors, (3, 3)) for contour in each]
+        self.size, self.inverse = abs(complex(*vectors[0])), np.linalg.inv(vectors)
+        self.sides = sides = SideArray.of(loops).quartered(1e-12 * self.size)
+        index, first = np.arange(len(sides)), np.diff(sides.owner, prepend=-1) != 0
+        after = np.roll(index, -1)
+        after[np.roll(first, -1)] = index[first]
+        self.leaving = sides.direction(0)[after]  # the next side's direction, at each one's end
+        self.arriving = sides.direction(1)[np.argsort(after)]
+
+    def widths(self, reach: float) -> Reals:
+        """Every width up to `reach`, and some beyond."""
+        sides = self.sides
+        tree = shapely.STRtree(boxes(sides.start, sides.end, reach))
+        corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) @ np.linalg.inv(self.inverse)
+        hulls = boxes(sides.start, sides.end, 0)
+        own = np.flatnonzero(shapely.intersects(hulls, shapely.Polygon(0.51 * corners)))
+        probe, other = overlapping(tree, hulls[own])
+        one, two = sides[own[probe]], sides[other]
+        # An arc is nearest to a line, or to another arc, where it is at right angles to them.
+        towards = np.where(two.turn != 0, two.center - one.center, 1j * two.direction(0))
+        towards = np.where(abs(towards) > 1e-9 * self.size, towards, one.at(0.5) - one.center)
+        towards *= self.size / abs(towards)
+        ends = [np.zeros(len(one)), np.ones(len(one))]
+        # A side that runs through all three cells has no end in the middle one.
+        middle = one.nearest(np.zeros(len(one), dtype=complex))
+        poles = (one.nearest(one.center + sign * towards) for sign in (1, -1))
+        places = [*ends, *(np.where(one.turn != 0, pole, middle) for pole in poles)]
+        return np.concatenate([self._across(own[probe], at, other) for at in places])
+
+    def _across(self, side: np.ndarray, at: Reals, other: np.ndarray) -> Reals:
+        """The widths that begin at a fraction of each side, and end on the other of its pair."""
+        one, two = self.sides[side], self.sides[other]
+        here = one.at(at)
+        opposite = np.where(two.turn != 0, 2 * two.center - here, here)
+        central = abs(np.column_stack([here.real, here.imag]) @ self.inverse).max(axis=1) < 0.51
+        found: list[Reals] = []
+        for there in (two.nearest(here), two.nearest(opposite)):
+            span = two.at(there) - here
+            width = abs(span)
+            line = span / np.maximum(width, 1e-300)
+            corner, recedes, square = self._meets(side, at, line)
+            far_corner, far_recedes, far_square = self._meets(other, there, -line)
+            facing = (one.direction(at) * two.direction(there).conj()).real < _FACING
+            counts = facing & (corner | square) & (far_corner | far_square)
+            if found:  # the far side of an arc counts only straight across, as in a disc
+                counts &= square & far_square
+            else:
+                counts |= recedes & far_recedes & (corner | far_corner)
+            found.append(width[counts & central])
+        return np.concatenate(found)
+
+    def _meets(self, side: np.ndarray, at: Reals, line: Points) -> tuple[np.ndarray, ...]:
+        """Whether the edge has a corner there, recedes from `line`, and is square to it."""
+        own = self.sides[side].direction(at)
+        before = np.where(at < 1e-9, self.arriving[side], own)
+        after = np.where(at > 1 - 1e-9, self.leaving[side], own)
+        recedes = ((after * line.conj()).real < _SQUARE) & ((before * line.conj()).real > -_SQUARE)
+        return abs(after - before) > _SQUARE, recedes, abs((own * line.conj()).real) < _SQUARE

@@ -1,27 +1,22 @@
-"""The plane shapes that pattern a layer. Lengths in mm, angles in degrees."""
+"""The rectangle, the cross, the circle and the polygon."""
 
 from __future__ import annotations
 
-import copy
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from femqnm.cells import quantities
-from femqnm.cells.contours import Contour, area_and_length, flattened, straight
-from femqnm.cells.materials import AIR, METAL, Material, MaterialLike, as_material
+from femqnm.cells.contours import Contour, straight
+from femqnm.cells.materials import METAL, Material, MaterialLike, as_material
 from femqnm.cells.quantities import Quantity, entries, pair
+from femqnm.cells.shapes.shape import Point, PointLike, Reading, Shape
 from femqnm.errors import InputError
 
-__all__ = ["AIR", "METAL", "Circle", "Cross", "Material", "Point", "Polygon", "Rectangle", "Shape"]
-
-Point = tuple[float, float]
-PointLike = Iterable[Quantity]
 MOST_CORNERS = 500
 
 
@@ -30,34 +25,24 @@ def _placed(points: ArrayLike, center: Point, angle: float) -> NDArray[np.float6
     return np.asarray(points, dtype=float) @ np.array([[cos, sin], [-sin, cos]]) + center
 
 
-class Shape(ABC):
-    """A region of one material: the points that lie within an odd number of its contours."""
-
-    material: Material
-
-    def made_of(self, material: Material) -> Self:
-        """The same region of another material."""
-        other = copy.copy(self)
-        vars(other)["material"] = material
-        return other
-
-    @abstractmethod
-    def outline(self, segments: int = 64) -> NDArray[np.float64]:
-        """The outer boundary as a polygon, with `segments` sides for a whole circle."""
+class _Cornered(Shape):
+    """A shape whose `outline` is exact. Its value in a file is a pair of lengths."""
 
     def contours(self) -> tuple[Contour, ...]:
-        """The exact boundary, which is what meshes and exports follow."""
+        """The outline."""
         return (straight(self.outline()),)
 
-    @abstractmethod
-    def extent(self) -> tuple[float, float]:
-        """The smallest dimension, and a bound on the largest distance from the origin."""
+    @classmethod
+    def template(cls, value: object, key: str, read: Reading) -> Any:
+        """A pair of lengths."""
+        return pair(value, key, read.length)
 
 
 @dataclass(frozen=True, init=False)
-class Rectangle(Shape):
+class Rectangle(_Cornered):
     """A rectangle of sides `size`, turned anticlockwise by `angle` about its centre."""
 
+    key = "rectangle"
     size: Point
     material: Material
     center: Point
@@ -86,11 +71,16 @@ class Rectangle(Shape):
         """The smallest dimension, and a bound on the largest distance from the origin."""
         return min(self.size), math.hypot(*self.center) + math.hypot(*self.size) / 2
 
+    def entry(self) -> Point:
+        """The sides."""
+        return self.size
+
 
 @dataclass(frozen=True, init=False)
-class Cross(Shape):
+class Cross(_Cornered):
     """Two equal bars at right angles; `length` is tip to tip."""
 
+    key = "cross"
     length: float
     width: float
     material: Material
@@ -129,11 +119,22 @@ class Cross(Shape):
         """The smallest dimension, and a bound on the largest distance from the origin."""
         return self.width, math.hypot(*self.center) + math.hypot(self.length, self.width) / 2
 
+    def entry(self) -> tuple[float, float]:
+        """The length and the width."""
+        return self.length, self.width
+
+    @classmethod
+    def from_entry(cls, value: Any, **options: Any) -> Self:
+        """The cross of that length and width."""
+        return cls(*value, **options)
+
 
 @dataclass(frozen=True, init=False)
 class Circle(Shape):
     """A disc."""
 
+    key = "circle"
+    options = ("center",)
     radius: float
     material: Material
     center: Point
@@ -163,11 +164,22 @@ class Circle(Shape):
         """The smallest dimension, and a bound on the largest distance from the origin."""
         return 2 * self.radius, math.hypot(*self.center) + self.radius
 
+    def entry(self) -> float:
+        """The radius."""
+        return self.radius
+
+    @classmethod
+    def template(cls, value: object, key: str, read: Reading) -> Any:
+        """A length."""
+        return read.length(value, key)
+
 
 @dataclass(frozen=True, init=False)
-class Polygon(Shape):
+class Polygon(_Cornered):
     """A simple polygon, its corners in either order. A repeated corner counts once."""
 
+    key = "polygon"
+    options = ()
     points: tuple[Point, ...]
     material: Material
 
@@ -189,6 +201,16 @@ class Polygon(Shape):
         twice_area = abs(sum(x * v - y * u for (x, y), (u, v) in sides))
         perimeter = sum(math.dist(*side) for side in sides)
         return twice_area / perimeter, max(math.hypot(*point) for point in self.points)
+
+    def entry(self) -> tuple[Point, ...]:
+        """The corners."""
+        return self.points
+
+    @classmethod
+    def template(cls, value: object, key: str, read: Reading) -> Any:
+        """A list of pairs of lengths."""
+        corners = enumerate(entries(value, key, MOST_CORNERS))
+        return [pair(corner, f"{key}[{index}]", read.length) for index, corner in corners]
 
 
 def _check_simple(corners: tuple[Point, ...]) -> None:
@@ -216,41 +238,3 @@ def _check_simple(corners: tuple[Point, ...]) -> None:
             f"polygon crosses or touches itself: the sides that start at {first} and {second} "
             "meet. List the corners in order round the outline."
         )
-
-
-@dataclass(frozen=True, init=False)
-class Outline(Shape):
-    """Closed loops of [x, y] or [x, y, bulge] corners; a loop within another is a hole."""
-
-    loops: tuple[tuple[tuple[float, float, float], ...], ...]
-    material: Material
-
-    def __init__(
-        self, loops: Iterable[Iterable[PointLike]], material: MaterialLike = METAL
-    ) -> None:
-        read = tuple(
-            tuple(_corner(corner) for corner in entries(loop, "outline", MOST_CORNERS))
-            for loop in entries(loops, "outline", MOST_CORNERS)
-        )
-        if not read or min(map(len, read)) < 2:
-            raise InputError("outline needs at least one loop, each of at least 2 corners.")
-        vars(self).update(loops=read, material=as_material(material))
-
-    def contours(self) -> tuple[Contour, ...]:
-        """The loops."""
-        return tuple(np.array(loop) for loop in self.loops)
-
-    def outline(self, segments: int = 64) -> NDArray[np.float64]:
-        """The largest loop as a polygon."""
-        return flattened(max(self.contours(), key=lambda c: abs(area_and_length(c)[0])), segments)
-
-    def extent(self) -> tuple[float, float]:
-        """The smallest dimension (area over half the perimeter), and the largest distance."""
-        widths = [2 * abs(area) / length for area, length in map(area_and_length, self.contours())]
-        return min(widths), max(float(np.hypot(*flattened(c, 64).T).max()) for c in self.contours())
-
-
-def _corner(given: object) -> tuple[float, float, float]:
-    x, y, *bulge = entries(given, "outline", 3)
-    turn = quantities.number(bulge[0], "outline") if bulge else 0.0
-    return quantities.length(x, "outline"), quantities.length(y, "outline"), turn

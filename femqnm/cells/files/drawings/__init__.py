@@ -1,0 +1,1 @@
+"""A region from a DXF drawing."""
