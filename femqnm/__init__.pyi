@@ -34,6 +34,7 @@ from .errors import InputError as InputError
 from .errors import SolverError as SolverError
 from .health import doctor as doctor
 from .output.formats.dxf import export_dxf as export_dxf
+from .output.formats.fab_folder import export_gerber as export_gerber
 from .output.formats.model_exports import export_mesh as export_mesh
 from .output.formats.model_exports import export_step as export_step
 from .output.pages.report import write_report as write_report

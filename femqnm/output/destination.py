@@ -21,6 +21,12 @@ def suffix_of(path: Path) -> str:
     return re.sub(r"^\.s\d+p$", ".sNp", path.suffix.lower())
 
 
+def is_folder(path: str | Path) -> bool:
+    """Whether an output names a folder: one that is there, or a name that ends in a slash."""
+    is_there = os.path.isdir(os.path.expanduser(path)) and not Path(path).suffix
+    return is_there or str(path).endswith(("/", os.sep))
+
+
 def check_destination(path: str | Path, suffixes: tuple[str, ...]) -> Path:
     """Refuse a file that could not be written. Call it before a solve, so that none is lost."""
     path = Path(path).expanduser()

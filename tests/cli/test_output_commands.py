@@ -112,7 +112,9 @@ def test_mesh_and_export_write_what_the_suffix_names(tmp_path, capfd, slab):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("export chebyshev3 -o a.gbr", "must end in"),
+        ("export chebyshev3 -o a.gds", "must end in"),
+        ("export chebyshev3 -o a.dxf --size 30x30", "--size is for Gerber"),
+        ("export chebyshev3 -o a.gbr --size 30x30 --panel 2x2", "only one"),
         ("export chebyshev3 -o a.dxf --panel 3", "4x3"),
         ("export chebyshev3 -o a.dxf --panel 1e9x1e9", "limit"),
         ("export chebyshev3 -o a.step --panel 2x2", ".dxf"),

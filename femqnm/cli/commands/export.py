@@ -1,43 +1,54 @@
-"""`femqnm export`: a cell's copper as DXF, its solids as STEP, or its drawing."""
+"""`femqnm export`: a cell's copper as DXF or Gerber, its solids as STEP, or its drawing."""
 
 from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Callable
+from typing import Any
 
 from femqnm.cells.keys import shown
+from femqnm.cells.quantities import is_bare, size
 from femqnm.cli.solving import whole_number
 from femqnm.cli.written import report_files
 from femqnm.errors import InputError
-from femqnm.output.destination import PICTURE_SUFFIXES, STEP_SUFFIXES, check_destination, suffix_of
+from femqnm.output.destination import (
+    PICTURE_SUFFIXES,
+    STEP_SUFFIXES,
+    check_destination,
+    is_folder,
+    suffix_of,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's options."""
     add = parser.add_argument
     add("cell", help="a cell file, or a bundled name such as chebyshev3")
-    add("-o", "--output", required=True, metavar="FILE", help=".dxf, .step, .png, .svg or .pdf")
-    add("--panel", metavar="NxM", help="DXF of N cells along x and M along y (default: 1x1)")
-    add("--sheet", metavar="N", help="DXF of one sheet, counted from 1 (default: a layer for each)")
+    formats = ".dxf, .step, .png, .svg or .pdf; .gbr or FOLDER/ for a set of Gerber files"
+    add("-o", "--output", required=True, metavar="FILE", help=formats)
+    add("--panel", metavar="NxM", help="DXF or Gerber of N by M cells (default: 1x1)")
+    add("--size", metavar="XxY", help="Gerber of the whole cells that fit this size, in mm")
+    add("--sheet", metavar="N", help="DXF or Gerber of one sheet, counted from 1 (default: all)")
 
 
 def run(args: argparse.Namespace) -> int:
     """Write the format that the suffix names."""
     from femqnm.cells.files.loading import load_cell
 
-    path = check_destination(args.output, (".dxf", *STEP_SUFFIXES, *PICTURE_SUFFIXES))
-    suffix, cell = suffix_of(path), load_cell(args.cell)
+    suffix = ".gbr"
+    if not is_folder(args.output):
+        path = check_destination(args.output, (".dxf", ".gbr", *STEP_SUFFIXES, *PICTURE_SUFFIXES))
+        suffix = suffix_of(path)
+    options, cell = _options(args, suffix), load_cell(args.cell)
+    if suffix == ".gbr":
+        from femqnm.output.formats.fab_folder import export_gerber
+
+        return report_files(args, export_gerber(cell, args.output, **options))
     if suffix == ".dxf":
         from femqnm.output.formats.dxf import export_dxf
 
-        sheet = None if args.sheet is None else whole_number(args.sheet, "--sheet")
-        export_dxf(
-            cell, path, panel=_panel("1x1" if args.panel is None else args.panel), sheet=sheet
-        )
-    elif args.panel is not None or args.sheet is not None:
-        raise InputError(
-            f"--panel and --sheet are for .dxf files. A {suffix} holds one whole cell."
-        )
+        export_dxf(cell, path, **options)
     elif suffix in STEP_SUFFIXES:
         from femqnm.output.formats.model_exports import export_step
 
@@ -50,8 +61,29 @@ def run(args: argparse.Namespace) -> int:
     return report_files(args, [path])
 
 
-def _panel(text: str) -> tuple[int, int]:
+def _options(args: argparse.Namespace, suffix: str) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    if args.panel is not None:
+        options["panel"] = _two(
+            args.panel, "--panel", "columns and rows, such as 4x3", whole_number
+        )
+    if args.sheet is not None:
+        options["sheet"] = whole_number(args.sheet, "--sheet")
+    if options and suffix not in (".dxf", ".gbr"):
+        raise InputError(
+            f"--panel and --sheet are for .dxf and .gbr files. A {suffix} holds one whole cell."
+        )
+    if args.size is not None:
+        if suffix != ".gbr":
+            raise InputError("--size is for Gerber files. For a .dxf, count cells with --panel.")
+        options["size"] = _two(args.size, "--size", "two lengths, such as 300x200", size)
+    return options
+
+
+def _two(text: str, option: str, wanted: str, read: Callable[[str, str], Any]) -> tuple[Any, Any]:
     parts = re.split(r"[xX×*]", text)
     if len(parts) != 2:
-        raise InputError(f"--panel takes columns and rows, such as 4x3, not {shown(text)}.")
-    return whole_number(parts[0], "--panel"), whole_number(parts[1], "--panel")
+        raise InputError(f"{option} takes {wanted}, not {shown(text)}.")
+    if is_bare(parts[0]) and (unit := re.search(r"[^\W\d]+\s*$", parts[1])):
+        parts[0] += unit[0]  # "12x9in" has one unit for both
+    return read(parts[0], option), read(parts[1], option)
