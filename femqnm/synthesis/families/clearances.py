@@ -76,7 +76,7 @@ def stack_clearances(stack: Stack, feature: float) -> dict[str, float]:
 
     clearances = {}
     for index, layer in enumerate(stack.layers):
-        for rank, width in enumerate(narrow_places(layer, stack.period), 1):
+        for rank, width in enumerate(narrow_places(layer, stack.vectors), 1):
             label = f"narrow place {rank} of layer[{index}] at least min_feature ({feature:g} mm)"
             clearances[label] = math.log(width / feature)
     return clearances
