@@ -17,7 +17,7 @@ from shapely.geometry.base import BaseGeometry
 
 from femqnm.cells.contours import Contour, straight
 from femqnm.cells.lattice import Periods, Vectors, vectors_of
-from femqnm.cells.overlay.painting import CONTACT, nested, painted
+from femqnm.cells.overlay.overpaint import CONTACT, nested, painted
 from femqnm.cells.overlay.side_arrays import SideArray
 from femqnm.cells.overlay.tiling import tiled
 from femqnm.cells.shapes import METAL, Material, Shape

@@ -68,13 +68,13 @@ def from_the_front(region):
 
 
 def pieces(region):
-    return sorted(len(piece.interiors) for piece in shapely.get_parts(region) if piece.area)
+    return sorted(len(piece.interiors) for piece in shapely.get_parts(region) if piece.area > 1e-9)
 
 
 SHEETS = {
     "grid": Layer(0.018, "metal", Rectangle((8, 7), 3.5)),
     "chiral": Layer(
-        0, 1, [SplitRing(3, 1, 0.4, center=(3, 1), angle=40), Circle(1, center=(3, 1))]
+        0, 1, [SplitRing(3, 1, 0.4, center=(3.2, 1.3), angle=40), Circle(1, center=(3.2, 1.3))]
     ),
     "islands": Layer(0, "metal", [Ring(4, 0.3, "air", (5, 5)), Cross(5, 1, "air", (5, 5), 20)]),
     "meander": Layer(0, 1, femqnm.Meander(10, 5, 0.5)),
@@ -98,7 +98,8 @@ def test_the_copper_is_the_cells_and_has_no_seam(name, lattice, size, area, midd
     assert shapely.box(*np.divide(size, -2), *np.divide(size, 2)).covers(board)
     wanted = from_the_front(drawn.metal(SHEETS[name], lattice, from_the_front(board), middle))
     assert drawn.same(image, wanted, within=5e-4)
-    assert pieces(image) == pieces(wanted.buffer(1e-6).buffer(-1e-6))
+    parts = [part for part in shapely.get_parts(wanted) if part.area > 1e-9]
+    assert pieces(image) == pieces(shapely.union_all(parts, grid_size=1e-6))  # its copies abut
 
 
 def test_a_large_panel_is_small_and_tiles_with_the_next(tmp_path):

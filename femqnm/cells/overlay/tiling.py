@@ -9,7 +9,7 @@ import numpy as np
 
 from femqnm.cells.contours import Contour, Points, area_and_length
 from femqnm.cells.lattice import Vectors
-from femqnm.cells.overlay.painting import CONTACT
+from femqnm.cells.overlay.overpaint import CONTACT
 from femqnm.cells.overlay.side_arrays import Indices, SideArray, clusters, spread
 from femqnm.cells.overlay.side_chains import cycles, joined
 from femqnm.cells.overlay.side_cuts import CutSides, cut_sides

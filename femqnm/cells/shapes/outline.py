@@ -141,7 +141,7 @@ def _distinct(loop: list[Corner], index: int) -> tuple[Corner, ...]:
 
 
 def _check_apart(loops: list[Contour]) -> None:
-    from femqnm.cells.overlay.painting import first_fault
+    from femqnm.cells.overlay.overpaint import first_fault
 
     corners = np.concatenate(loops)[:, :2]
     if not (np.abs(corners).max() < _SIZES[1] and np.ptp(corners, axis=0).max() > _SIZES[0]):

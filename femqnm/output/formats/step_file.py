@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from femqnm.cells.artwork import as_circle, outlines
 from femqnm.cells.contours import Contour, along, backwards, sides_of
-from femqnm.cells.overlay.painting import nested
+from femqnm.cells.overlay.overpaint import nested
 from femqnm.cells.shapes import AIR, METAL, Material
 from femqnm.cells.stack import Layer, Stack
 from femqnm.errors import InputError

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from femqnm.cells.contours import Contour
 from femqnm.cells.files.drawings.curve_arcs import Stroke
-from femqnm.cells.overlay.painting import CONTACT, NOTHING, painted
+from femqnm.cells.overlay.overpaint import CONTACT, NOTHING, painted
 from femqnm.cells.overlay.side_arrays import Indices, SideArray, boxes, clusters
 from femqnm.cells.overlay.side_cuts import cut_sides, overlapping
 from femqnm.errors import InputError
