@@ -43,6 +43,7 @@ from .qnmt import Filter as Filter
 from .qnmt import Model as Model
 from .solve.angle_sweeps import AngleSweep as AngleSweep
 from .solve.angle_sweeps import sweep_angles as sweep_angles
+from .solve.circular import CircularSpectrum as CircularSpectrum
 from .solve.electric_fields import Field as Field
 from .solve.electric_fields import driven_field as driven_field
 from .solve.electric_fields import mode_field as mode_field

@@ -10,8 +10,12 @@ from femqnm.cells.stack import Incidence, Port
 
 def port_name(port: Port) -> str:
     """Such as "front TM", or "front (-1, 0) TE" for a diffracted order."""
-    order = f" ({port.order[0]}, {port.order[1]})" if any(port.order) else ""
-    return f"{port.side}{order} {port.polarization}"
+    return f"{wave_name(port.side, port.order)} {port.polarization}"
+
+
+def wave_name(side: str, order: tuple[int, int]) -> str:
+    """The same without the polarization."""
+    return f"{side} ({order[0]}, {order[1]})" if any(order) else side
 
 
 def entry_name(out: int, into: int, ports: int) -> str:

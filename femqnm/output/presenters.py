@@ -38,6 +38,11 @@ _PRESENTERS = {
         "save": "formats.result_files:save_spectrum",
         "html": "pages.notebook:spectrum_html",
     },
+    "CircularSpectrum": {
+        "plot": "plots.spectrum_plots:plot_circular",
+        "save": "formats.result_files:save_circular",
+        "html": "pages.notebook:circular_html",
+    },
     "AngleSweep": {
         "plot": "plots.spectrum_plots:plot_angles",
         "save": "formats.result_files:save_angles",

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from femqnm.cells.stack import Port, Stack
 from femqnm.door import present
+from femqnm.solve.circular import CircularSpectrum, in_circular
 from femqnm.solve.json_values import RESULT_VERSION, plain
 
 if TYPE_CHECKING:
@@ -125,6 +126,14 @@ class Spectrum:
     def db(self) -> NDArray[np.float64]:
         """20 log10 |S|, never below -300."""
         return decibels(self.s)
+
+    def circular(self, *incident: float | str, side: str = "front") -> CircularSpectrum:
+        """The outgoing waves by hand, with their axial ratios, for waves that arrive at `side`.
+
+        Each of `incident` is "RHCP", "LHCP", "TM", "TE", or a linear wave's angle from TM towards
+        TE. The default is both hands.
+        """
+        return in_circular(self, incident, side)
 
     def group_delay(self, out: int = 1, into: int = 0) -> NDArray[np.float64]:
         """The delay of S[out, into] in ns, by differences; NaN where the phase is not resolved."""

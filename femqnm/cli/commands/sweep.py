@@ -3,25 +3,36 @@
 from __future__ import annotations
 
 import argparse
+import itertools
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from femqnm.cells.polarizations import read_polarization
 from femqnm.cells.quantities import frequency
 from femqnm.cli import solving
 from femqnm.errors import InputError
-from femqnm.output.destination import SPECTRUM_SUFFIXES, suffix_of
+from femqnm.output.destination import MODES_SUFFIXES, SPECTRUM_SUFFIXES, suffix_of
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from femqnm.cells.stack import Stack
+    from femqnm.solve.circular import CircularSpectrum
     from femqnm.solve.results import Spectrum
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's options."""
     add_band_arguments(parser)
+    parser.add_argument(
+        "--circular",
+        nargs="*",
+        metavar="IN",
+        help="give the outgoing waves by hand, with their axial ratios, when these arrive: RHCP, "
+        "LHCP, TM, TE or an angle from TM such as 45 (default: RHCP LHCP)",
+    )
     solving.add_solve_arguments(parser, "Touchstone (.s2p for two ports, or .ts), .csv or .json")
 
 
@@ -51,7 +62,10 @@ def run(args: argparse.Namespace) -> int:
     if stop < start:
         raise InputError(f"--to ({stop:g} GHz) must not be below --from ({start:g} GHz).")
     points = solving.whole_number(args.points, "--points")
-    limit, paths = solving.memory_limit(args), solving.destinations(args, SPECTRUM_SUFFIXES)
+    limit, circular = solving.memory_limit(args), args.circular is not None
+    paths = solving.destinations(args, MODES_SUFFIXES if circular else SPECTRUM_SUFFIXES)
+    for value in args.circular or ():
+        read_polarization(value, "--circular")
     cell = load_cell(args.cell)
 
     from femqnm.solve.solver import sweep, sweep_frequencies
@@ -65,10 +79,12 @@ def run(args: argparse.Namespace) -> int:
         stop,
         points,
         accuracy=args.accuracy,
-        all_ports=args.all_ports,
+        all_ports=args.all_ports or circular,
         estimate_error=args.estimate_error,
         max_memory_gb=limit,
     )
+    if circular:
+        return solving.deliver(result.circular(*args.circular), args, paths, circular_table)
     return solving.deliver(result, args, paths, table)
 
 
@@ -89,24 +105,50 @@ def _check_port_count(path: Path, stack: Stack, band: NDArray[Any], limit: float
 
 
 def table(spectrum: Spectrum) -> str:
-    """A row for each frequency, with the waves that leave when one arrives at the input."""
+    """A row for each frequency, with what leaves when TM or TE arrives at the front."""
     import numpy as np
 
     from femqnm.output.labels import entry_name, port_name
+    from femqnm.solve.circular import NOTHING
 
-    ports = spectrum.ports
-    lit = ("front", (0, 0), spectrum.stack.incidence.polarization)
-    into = next((i for i, p in enumerate(ports) if (p.side, p.order, p.polarization) == lit), 0)
-    columns = [["f (GHz)", *(f"{value:#.7g}" for value in spectrum.frequency_ghz)]]
-    level, phase = spectrum.db[:, :, into], np.angle(spectrum.s[:, :, into], deg=True)
-    for out in range(len(ports)):
-        name = entry_name(out, into, len(ports))
-        columns.append([f"{name} (dB)", *(f"{value:z.3f}" for value in level[:, out])])
-        columns.append([f"{name} (deg)", *(f"{value:z.2f}" for value in phase[:, out])])
-    if spectrum.error is not None:
-        columns.append(["error", *(f"{value:.1e}" for value in spectrum.error)])
+    ports, columns = spectrum.ports, {}
+    lit = [n for n, port in enumerate(ports) if port.side == "front" and not any(port.order)]
+    for into, out in itertools.product(lit or [0], range(len(ports))):
+        name, s = entry_name(out, into, len(ports)), spectrum.s[:, out, into]
+        phase = np.where(abs(s) > NOTHING, np.angle(s, deg=True), np.nan)
+        columns[f"{name} (dB)"] = _levels(s)
+        columns[f"{name} (deg)"] = [f"{value:z.2f}" for value in phase]
     names = "; ".join(f"{number} {port_name(port)}" for number, port in enumerate(ports, 1))
-    return (
-        solving.aligned([list(row) for row in zip(*columns, strict=True)])
-        + f"\nPorts: {names}. Phases are for exp(-iwt). Accuracy {spectrum.accuracy}."
-    )
+    return _joined(spectrum, columns, f"Ports: {names}. Phases are for exp(-iwt).")
+
+
+def circular_table(result: CircularSpectrum) -> str:
+    """A block for each arriving polarization, with each outgoing wave's hands and axial ratio."""
+    from femqnm.output.labels import wave_name
+
+    blocks, ratios = [], result.axial_ratio_db
+    for into, incident in enumerate(result.incident):
+        columns = {}
+        for out, wave in enumerate(result.waves):
+            name = wave_name(*wave)
+            columns[f"{name} RHCP"] = _levels(result.right[:, out, into])
+            columns[f"{name} LHCP"] = _levels(result.left[:, out, into])
+            columns[f"{name} AR"] = [f"{value:z.3f}" for value in ratios[:, out, into]]
+        note = f"In dB, for {incident} at the front. AR is the axial ratio, and hands are IEEE's."
+        blocks.append(_joined(result.linear, columns, note))
+    return "\n\n".join(blocks)
+
+
+def _levels(s: NDArray[Any]) -> list[str]:
+    """In dB. What symmetry or a closed port makes zero has no level."""
+    from femqnm.solve.circular import NOTHING
+
+    return [f"{20 * math.log10(v):z.3f}" if v > NOTHING else "-inf" for v in abs(s)]
+
+
+def _joined(spectrum: Spectrum, columns: dict[str, list[str]], note: str) -> str:
+    columns = {"f (GHz)": [f"{value:#.7g}" for value in spectrum.frequency_ghz], **columns}
+    if spectrum.error is not None:
+        columns["error"] = [f"{value:.1e}" for value in spectrum.error]
+    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
+    return f"{solving.aligned(rows)}\n{note} Accuracy {spectrum.accuracy}."

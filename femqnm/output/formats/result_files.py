@@ -17,9 +17,10 @@ from femqnm.output.destination import (
     check_destination,
     suffix_of,
 )
-from femqnm.output.labels import entry_name, port_name
+from femqnm.output.labels import entry_name, port_name, wave_name
 from femqnm.output.presenters import presenter
-from femqnm.solve.results import Modes, Spectrum
+from femqnm.solve.circular import CircularSpectrum
+from femqnm.solve.results import Modes, Spectrum, decibels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,6 +40,11 @@ def save_spectrum(spectrum: Spectrum, path: str | Path) -> Path:
 
     write_touchstone(spectrum, path)
     return path
+
+
+def save_circular(result: CircularSpectrum, path: str | Path) -> Path:
+    """See `CircularSpectrum.save`."""
+    return _save(result, path, _circular_table)
 
 
 def save_modes(modes: Modes, path: str | Path) -> Path:
@@ -92,6 +98,20 @@ def _spectrum_table(spectrum: Spectrum) -> Table:
     if spectrum.error is not None:
         columns["error"] = spectrum.error
     return list(columns), np.column_stack(list(columns.values())).tolist()
+
+
+def _circular_table(result: CircularSpectrum) -> Table:
+    """A row for each frequency, arriving polarization and outgoing wave."""
+    hands = [f"{hand}_{part}" for hand in ("rhcp", "lhcp") for part in ("re", "im", "db")]
+    parts = [p for s in (result.right, result.left) for p in (s.real, s.imag, decibels(s))]
+    values = np.stack([*parts, result.axial_ratio_db], axis=-1).tolist()
+    rows = (
+        [frequency, incident, wave_name(*wave), *values[row][out][into]]
+        for row, frequency in enumerate(result.frequency_ghz.tolist())
+        for into, incident in enumerate(result.incident)
+        for out, wave in enumerate(result.waves)
+    )
+    return ["frequency_ghz", "in", "out", *hands, "axial_ratio_db"], rows
 
 
 def _modes_table(modes: Modes) -> Table:

@@ -10,8 +10,9 @@ from femqnm.output.pages.markup import element, table, warning_list
 from femqnm.output.plots.design_plots import plot_design
 from femqnm.output.plots.drawing import plot_cell
 from femqnm.output.plots.figures import image_html
-from femqnm.output.plots.spectrum_plots import plot_angles, plot_spectrum
+from femqnm.output.plots.spectrum_plots import plot_angles, plot_circular, plot_spectrum
 from femqnm.output.plots.tolerance_plots import plot_tolerance
+from femqnm.solve.circular import CircularSpectrum
 from femqnm.solve.results import Modes, Spectrum
 
 if TYPE_CHECKING:
@@ -46,6 +47,12 @@ def modes_html(modes: Modes) -> str:
 def spectrum_html(spectrum: Spectrum) -> str:
     """The plot, and how it was solved."""
     return image_html(plot_spectrum(spectrum, window=False), "|S| in dB") + _footer(spectrum)
+
+
+def circular_html(result: CircularSpectrum) -> str:
+    """The plot, and how it was solved."""
+    plot = image_html(plot_circular(result, window=False), "Each hand, and the axial ratio")
+    return plot + _footer(result.linear)
 
 
 def angles_html(sweep: AngleSweep) -> str:

@@ -10,17 +10,20 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from femqnm.cells.polarizations import HANDS
 from femqnm.cells.stack import Port
-from femqnm.output.labels import complex_text, entry_name, port_name
+from femqnm.output.labels import complex_text, entry_name, port_name, wave_name
 from femqnm.output.plots.figures import (
     BLUE,
     COLORS,
+    GREY,
     complex_plane,
     finish,
     legend_above,
     new_figure,
 )
-from femqnm.solve.results import Modes, Spectrum
+from femqnm.solve.circular import CircularSpectrum
+from femqnm.solve.results import Modes, Spectrum, decibels
 
 if TYPE_CHECKING:
     from femqnm.solve.angle_sweeps import AngleSweep
@@ -63,6 +66,30 @@ def _entries(spectrum: Spectrum) -> list[tuple[int, int]]:
     pairs = [(out, into) for into in inputs for out in range(len(ports))]
     pairs = sorted((pair for pair in pairs if peak[pair] > FLOOR_DB), key=lambda pair: -peak[pair])
     return sorted(pairs[:MAX_CURVES], key=lambda pair: (pair[1], pair[0] == pair[1], pair[0]))
+
+
+def plot_circular(result: CircularSpectrum, *, window: bool = True) -> Figure:
+    """Each hand of the strongest outgoing waves, above their axial ratios."""
+    figure = new_figure(7.5, 6, window)
+    levels, ratios = figure.subplots(2, 1, sharex=True, height_ratios=(3, 2))
+    order = np.argsort(result.frequency_ghz)
+    frequency, marker = result.frequency_ghz[order], "o" if len(order) < 12 else None
+    peak = np.hypot(abs(result.right), abs(result.left)).max(axis=0)
+    strongest = sorted(np.ndindex(peak.shape), key=lambda pair: -peak[pair])[: MAX_CURVES // 2]
+    for (out, into), color in zip(strongest, COLORS, strict=False):
+        route = f"{result.incident[into]} → {wave_name(*result.waves[out])}"
+        style = {"color": color, "marker": marker}
+        for hand, s, line in zip(HANDS, (result.right, result.left), ("-", "--"), strict=True):
+            level = decibels(s[order, out, into])
+            levels.plot(frequency, level, linestyle=line, label=f"{route} {hand}", **style)
+        ratios.plot(frequency, result.axial_ratio_db[order, out, into], **style)
+    _frame_levels(levels)
+    finish(levels, "", "|S| (dB)")
+    legend_above(levels, 2)
+    ratios.axhline(3, color=GREY, linewidth=0.8, linestyle=":")
+    ratios.set_ylim(0, 12)
+    finish(ratios, "frequency (GHz)", "axial ratio (dB)")
+    return figure
 
 
 def plot_angles(sweep: AngleSweep, *, window: bool = True) -> Figure:
