@@ -169,7 +169,7 @@ def test_layers_are_chosen_by_name_or_when_only_one_shows(tmp_path):
 def test_a_drawing_saved_again_by_an_editor(encoding, tmp_path):
     path = saved(loose, tmp_path / "a.dxf")
     wanted = Outline.from_dxf(path)
-    path.write_text(path.read_text(), encoding=encoding, newline="\r\n")
+    path.write_text(path.read_text().replace("\n", " \n"), encoding=encoding, newline="\r\n")
     assert Outline.from_dxf(path) == wanted
 
 

@@ -165,6 +165,7 @@ def test_an_ellipse_is_a_few_tangent_arcs_close_to_the_true_one(radii, most):
         ('pixels = ["01", "0"]', r"rows\[1\] has 1 pixels"),
         ('pixels = ["02"]', r"rows\[0\] has '2'"),
         ("pixels = [[0, 0.5]]", "has 0.5"),
+        (r'pixels = "1,1,\n1,1,\n,,"', "empty cells"),
         ('pixels = ["00"]', "no pixel that is 1"),
         (f"pixels = {['1'] * 257}", "at most 256"),
         ("pixels = { size = 3 }", "rows, or else file"),
@@ -198,7 +199,7 @@ def test_pixels_merge_into_outlines(count):
         "##.\r\n..#\r\n\r\n",
         "1,1,0,\n0,0,1,\n,,,\n",
         '"1";"1";"0"\n0,0;0,0;1,0',
-        "1.0e+00 1.0e+00 0.0e+00\n0 0 1",
+        "1.0e+00 1E+00 0.0e+00\n0 0 1",
         "TRUE\tTRUE\tFALSE\nFALSE\tFALSE\tTRUE",
     ],
 )

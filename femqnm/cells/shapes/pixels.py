@@ -97,6 +97,8 @@ class Pixels(Shape):
 
 def _read_rows(value: object, key: str) -> tuple[str, ...]:
     if isinstance(value, str):  # a spreadsheet pads its rows with empty cells
+        if not re.search(r"[0.fF]", value) and re.search(r"[,;\t]\s*$", value, re.M):
+            raise InputError(f"{key} has empty cells, which could be pixels. Write 0 in each.")
         value = [line for line in value.splitlines() if line.strip(' \t,;"')]
     listed = enumerate(entries(value, key, MOST_PIXELS))
     rows = tuple(_read_row(row, f"{key}[{index}]") for index, row in listed)
@@ -127,7 +129,7 @@ def _read_pixel(pixel: object, key: str) -> str:
     if isinstance(pixel, str):
         if known := _MARKS.get(pixel) or _WORDS.get(pixel.lower()):
             return known
-        if re.fullmatch(r"[01][.,]0*([eE][+-]?0+)?", pixel):
+        if re.fullmatch(r"[01]([.,]0*)?([eE][+-]?0+)?", pixel):
             return pixel[0]
     elif isinstance(pixel, int | float | np.number | np.bool_) and pixel in (0, 1):
         return "1" if pixel else "0"

@@ -99,7 +99,8 @@ def _opened(path: str) -> tuple[Any, Any]:
             text = data.decode(filemanagement.dxf_file_info(path).encoding, "replace")
         else:
             text = read_text(path, LARGEST_DRAWING)
-        stream = io.StringIO(_with_true_version(text.lstrip()), newline=None)
+        text = "\n".join(line.strip() for line in text.strip().split("\n"))
+        stream = io.StringIO(_with_true_version(text))
         document, states = filemanagement.read(stream), "$INSUNITS" in text
     return document, document.units if states else 0  # ezdxf would make one up
 
