@@ -51,7 +51,8 @@ def structure(name: str) -> dict[str, Any]:
 
 def main() -> None:
     """Measure and publish."""
-    names = [n for n in sorted(bundled_files()) if not n.startswith(("design-", "start-", "stack"))]
+    others = ("design-", "start-", "stack", "meander-")
+    names = [name for name in sorted(bundled_files()) if not name.startswith(others)]
     data = {name: structure(name) for name in names}
     columns = {
         "to_paper": "fine to paper (GHz)",
