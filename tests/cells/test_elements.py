@@ -214,3 +214,47 @@ def test_pixels_from_a_file_beside_the_cell(text, tmp_path):
 def test_pixels_on_a_lattice_need_a_size():
     with pytest.raises(InputError, match="needs a size"):
         read('pixels = ["1"]', "lattice = [[10, 0], [5, 8]]")
+
+
+def check_any_value(seed):
+    """One value of an element is replaced: the cell is refused, or sound and saved faithfully."""
+    random = np.random.default_rng(seed)
+    tables = read(random.choice(list(BY_HAND))).to_tables()
+    values = [
+        0,
+        -1,
+        1e-9,
+        1e300,
+        3,
+        4,
+        0.1,
+        100,
+        "w",
+        "x",
+        "",
+        True,
+        [],
+        [1],
+        [[1, 2]],
+        {},
+        "1e-3 a",
+    ]
+    node = tables["cell"]["layer"][0]["shapes"][0]
+    key = next(iter(node))
+    while isinstance(node[key], dict | list) and random.random() < 0.9:
+        node = node[key]
+        key = (list(node) if isinstance(node, dict) else range(len(node)))[
+            random.integers(len(node))
+        ]
+    node[key] = values[random.integers(len(values))]
+    try:
+        cell = Cell.from_tables(tables)
+    except InputError:
+        return False
+    assert Cell.from_tables(cell.to_tables()) == cell
+    return bool(Outline(cell.stack().layers[0].shapes[0].contours()))
+
+
+@pytest.mark.filterwarnings("error")
+def test_any_value_is_refused_or_gives_simple_loops():
+    assert {check_any_value(seed) for seed in range(150)} == {True, False}
