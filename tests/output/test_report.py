@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from femqnm import DesignResult, Filter, Mask, load_cell, modes, sweep, tolerance
+from femqnm.output.formats import design_folder
 from femqnm.output.pages import report
 from femqnm.output.plots.design_plots import plot_design
 from femqnm.synthesis.design_result import Step
@@ -111,7 +112,7 @@ def test_the_plot_shows_the_solved_response_and_the_mask(result):
 
 @pytest.mark.filterwarnings("ignore::femqnm.AccuracyWarning")
 def test_a_tolerance_study_of_a_saved_design_starts_from_its_margins(tmp_path, result, monkeypatch):
-    monkeypatch.setattr(report, "write_report", lambda *args, **options: None)
+    monkeypatch.setattr(design_folder, "write_report", lambda *args, **options: None)
     study = tolerance(result.save(tmp_path), etch="1 um", samples=10, checks=0, accuracy="draft")
     assert study.mask == result.mask
     assert study.nominal_margin_db == pytest.approx([m.margin_db for m in result.margins], abs=0.1)
