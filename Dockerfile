@@ -1,7 +1,9 @@
-# docker build -t femqnm .
-# docker run --rm --user "$(id -u):$(id -g)" -v "$PWD:/work" femqnm design design-elliptic3 -o out
+# docker build --platform linux/amd64 -t femqnm .
+# docker run --platform linux/amd64 --rm --user "$(id -u):$(id -g)" -v "$PWD:/work" \
+#     femqnm design design-elliptic3 -o out
 ARG BASE=debian:trixie-slim
-FROM ${BASE}
+# gmsh has no wheel for ARM Linux, so an ARM host emulates this image.
+FROM --platform=linux/amd64 ${BASE}
 
 COPY scripts/install-system /usr/src/femqnm/scripts/
 RUN /usr/src/femqnm/scripts/install-system && apt-get clean && rm -rf /var/lib/apt/lists/*
