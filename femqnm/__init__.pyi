@@ -25,6 +25,8 @@ from .cells.shapes.straight_elements import Meander as Meander
 from .cells.shapes.straight_elements import RegularPolygon as RegularPolygon
 from .cells.shapes.straight_elements import SquareLoop as SquareLoop
 from .cells.shapes.straight_elements import Tripole as Tripole
+from .cells.solids.solid import Solid as Solid
+from .cells.solids.solid_cell import SolidCell as SolidCell
 from .cells.stack import Incidence as Incidence
 from .cells.stack import Layer as Layer
 from .cells.stack import Port as Port

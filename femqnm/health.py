@@ -20,8 +20,8 @@ _GMSH_REMEDY = (
     "libgl1 libglu1-mesa libgomp1 libxcursor1 libxft2 libxinerama1"
 )
 _SLEPC_REMEDY = (
-    "SciPy finds the same modes, so nothing is lost. SLEPc must be a complex build; a real-only "
-    "PETSc cannot serve. On Debian: sudo apt-get install python3-petsc4py-complex "
+    "SciPy solves layered cells as well, but only small solids. SLEPc must be a complex build; a "
+    "real-only PETSc cannot serve. On Debian: sudo apt-get install python3-petsc4py-complex "
     "python3-slepc4py-complex, then run scripts/femqnm from a checkout, with no .femqnm folder."
 )
 _PACKAGES = ("numpy", "scipy", "gmsh", "meshio", "scikit-fem", "scikit-rf", "matplotlib", "ezdxf")
@@ -42,6 +42,13 @@ _SLEPC_PROBE = """
 from femqnm.solve.eigen.backend import slepc_status
 answer = slepc_status()
 """
+_MUMPS_PROBE = """
+import shutil
+from femqnm.solve.eigen.backend import has_mumps
+launcher = "with mpirun" if shutil.which("mpirun") else "but there is no mpirun"
+answer = (True, f"in PETSc, {launcher}") if has_mumps() else (False, "not in a complex PETSc")
+"""
+_MUMPS_REMEDY = "Solids and --method full fall back on SciPy. Debian's complex PETSc has MUMPS."
 _BLAS_PROBE = """
 import scipy.linalg, threadpoolctl
 pools = [pool for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
@@ -88,8 +95,9 @@ class Health:
 
 
 def doctor() -> Health:
-    """Check the packages, gmsh, SLEPc, BLAS and threads."""
+    """Check the packages, gmsh, SLEPc, MUMPS, BLAS and threads."""
     slepc, slepc_detail = _probe(_SLEPC_PROBE)
+    mumps, mumps_detail = _probe(_MUMPS_PROBE) if slepc else (False, "needs SLEPc")
     gmsh, gmsh_detail = _probe(_GMSH_PROBE)
     gmsh_remedy = "pip install gmsh" if "No module named" in gmsh_detail else _GMSH_REMEDY
     blas, blas_detail = _probe(_BLAS_PROBE)
@@ -99,6 +107,7 @@ def doctor() -> Health:
         _packages(),
         Check("gmsh", gmsh, gmsh_detail, "" if gmsh else gmsh_remedy),
         Check("SLEPc", slepc, slepc_detail, "" if slepc else _SLEPC_REMEDY, required=False),
+        Check("MUMPS", mumps, mumps_detail, "" if mumps else _MUMPS_REMEDY, required=False),
         Check("BLAS", blas, blas_detail, "" if blas else "Reinstall NumPy and SciPy with pip."),
         _threads(),
     )

@@ -15,12 +15,15 @@ from femqnm.cells.kinds.layered import (
     layered_table,
     mapped,
 )
+from femqnm.cells.kinds.solid_kind import solid_table
+from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Drawable, Incidence, Stack
 from femqnm.errors import InputError
 
 _DESIGN_TABLES = ("filter", "mask", "target", "design")
 FILE_KEYS = ("format", "title", "cell", "incidence", "parameters", *_DESIGN_TABLES)
 _INCIDENCE_KEYS = ("theta", "phi", "bloch", "polarization")
+_LOSS_KEYS = ("loss_tangent", "magnetic_loss_tangent", "conductivity", "roughness")
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,12 +57,12 @@ class Cell(Drawable):
 
     @classmethod
     def from_stack(cls, stack: Stack, title: str = "") -> Cell:
-        """A cell of kind "stack", which can be saved. Its ports are all the open channels."""
-        tables = {"title": title, "cell": layered_table(stack), "incidence": stack.incidence}
-        return cls.from_tables(tables)
+        """A cell of kind "stack" or "solid", which can be saved. All open channels are ports."""
+        table = solid_table(stack) if isinstance(stack, SolidCell) else layered_table(stack)
+        return cls.from_tables({"title": title, "cell": table, "incidence": stack.incidence})
 
     def stack(self) -> Stack:
-        """The layers and shapes."""
+        """The layers and shapes, or the solids."""
         return self._stack
 
     def parameters(self) -> dict[str, float]:
@@ -105,8 +108,9 @@ class Cell(Drawable):
 
 def _without_loss(node: Any) -> Any:
     if isinstance(node, dict):
-        kept = (key for key in node if key not in ("loss_tangent", "conductivity", "roughness"))
-        return {key: _without_loss(node[key]) for key in kept} or "metal"
+        kept = (key for key in node if key not in _LOSS_KEYS)
+        bare = 1.0 if any(key.endswith("loss_tangent") for key in node) else "metal"
+        return {key: _without_loss(node[key]) for key in kept} or bare
     return [_without_loss(entry) for entry in node] if isinstance(node, list) else node
 
 

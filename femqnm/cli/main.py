@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 
 from femqnm import __version__
 from femqnm.cells.keys import choice, suggestion
+from femqnm.cli.ranks import on_ranks
 from femqnm.errors import AccuracyWarning, InputError, SolverError
 
 COMMANDS = {
@@ -119,7 +120,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             warnings.simplefilter("default", AccuracyWarning)
-            status = _dispatch(sys.argv[1:] if arguments is None else arguments)
+            status = (
+                on_ranks(_dispatch, sys.argv[1:]) if arguments is None else _dispatch(arguments)
+            )
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:

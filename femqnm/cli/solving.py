@@ -34,6 +34,18 @@ def add_solve_arguments(parser: argparse.ArgumentParser, formats: str) -> None:
     parser.add_argument(
         "--max-memory", metavar="GB", help="refuse a solve that would need more memory than this"
     )
+    add_method_argument(parser)
+
+
+def add_method_argument(parser: argparse.ArgumentParser) -> None:
+    """The choice between the layered solver and the one on tetrahedra."""
+    parser.add_argument(
+        "--method",
+        type=str.lower,
+        choices=("auto", "fast", "full"),
+        default="auto",
+        help="full: tetrahedra, which solids need and which check a layered cell (default: auto)",
+    )
 
 
 def whole_number(text: str, option: str) -> int:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,8 +30,9 @@ from femqnm.solve.eigen.backend import choose_backend
 from femqnm.solve.eigen.mode_search import ModeSearch, search_modes
 from femqnm.solve.eigen.polish import Root
 from femqnm.solve.ports import channel_shares, pinned, port_impedances, ports_of
-from femqnm.solve.solver import CellLike, as_stack
+from femqnm.solve.solver import CellLike, as_stack, takes_full_path
 from femqnm.solve.sweeps.subspace import enlarged
+from femqnm.solve.volume.port_count import check_port_count
 from femqnm.threads import tuned_threads
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ class Field:
     frequency_ghz: complex
     stack: Stack
     port: Port | None
-    _solutions: tuple[Solution, ...] = field(repr=False)
+    _solutions: tuple[Any, ...] = field(repr=False)
 
     def sample(self, x: ArrayLike, y: ArrayLike, z: ArrayLike) -> NDArray[np.complex128]:
         """E[x, y, z, component] on a grid in mm, with z = 0 at the front face.
@@ -102,7 +103,12 @@ def _coordinates(values: ArrayLike, key: str) -> Array:
 
 
 def mode_field(
-    cell: CellLike, near: Quantity, *, accuracy: str = "normal", max_memory_gb: float | None = None
+    cell: CellLike,
+    near: Quantity,
+    *,
+    accuracy: str = "normal",
+    method: str = "auto",
+    max_memory_gb: float | None = None,
 ) -> Field:
     """The port-coupled mode nearest to `near` GHz; at a fixed angle, for the wave vector there.
 
@@ -110,14 +116,35 @@ def mode_field(
     """
     near = quantities.frequency(near, "near")
     stack, k = pinned(as_stack(cell), near), near * WAVENUMBER_PER_GHZ
+    if takes_full_path(stack, method):
+        if fields := _full_mode_fields(stack, k, 1, accuracy, max_memory_gb):
+            return fields[0]
+        raise _no_mode(near)
     mesh = Discretisation(stack, k, resolve_accuracy(accuracy), max_memory_gb)
     with tuned_threads():
         search = search_modes(mesh, 1, ports_of(stack, np.array([k])), choose_backend("auto"))
     if not search.roots:
-        raise SolverError(f"No mode that couples to the ports lies near {near:g} GHz. Move `near`.")
+        raise _no_mode(near)
     for text in search.warnings():
         warnings.warn(text, AccuracyWarning, stacklevel=2)
     return _of_root(search.roots[0], search.ports)
+
+
+def _no_mode(near: float) -> SolverError:
+    return SolverError(f"No mode that couples to the ports lies near {near:g} GHz. Move `near`.")
+
+
+def _full_mode_fields(
+    stack: Stack, k: float, count: int, accuracy: str, limit: float | None
+) -> list[Field]:
+    from femqnm.solve.volume import full_solver
+
+    found, notes = full_solver.full_mode_fields(
+        stack, k, count, full_solver.full_settings(accuracy, "auto", limit)
+    )
+    for text in notes:
+        warnings.warn(text, AccuracyWarning, stacklevel=3)
+    return [Field(one.k / WAVENUMBER_PER_GHZ, stack, None, (one,)) for one in found]
 
 
 def fields_at_poles(stack: Stack, poles: Iterable[complex], accuracy: str) -> list[Field]:
@@ -125,6 +152,10 @@ def fields_at_poles(stack: Stack, poles: Iterable[complex], accuracy: str) -> li
     wanted = np.array(list(poles)) * WAVENUMBER_PER_GHZ
     k = float(wanted.real.mean())
     stack = pinned(stack, k / WAVENUMBER_PER_GHZ)
+    if takes_full_path(stack, "auto"):
+        if fields := _full_mode_fields(stack, k, len(wanted), accuracy, None):
+            return fields
+        raise _no_mode(k / WAVENUMBER_PER_GHZ)
     search = ModeSearch(k, len(wanted), ports_of(stack, np.array([k])), choose_backend("auto"))
     with tuned_threads():
         mesh = Discretisation(stack, k, resolve_accuracy(accuracy))
@@ -152,7 +183,7 @@ def _of_root(root: Root, ports: tuple[Port, ...]) -> Field:
 def numbered_port(cell: CellLike, frequency: float, number: object, first: int = 0) -> Port:
     """The port that `sweep` lists at this place, counting from `first`."""
     stack, k = as_stack(cell), frequency * WAVENUMBER_PER_GHZ
-    Discretisation(stack, k, resolve_accuracy("draft"))  # refuses a cell with countless ports
+    check_port_count(stack, k)
     ports = ports_of(stack, np.array([k]))
     index = int(number) - first if isinstance(number, Integral) else -1
     if not 0 <= index < len(ports):
@@ -169,6 +200,7 @@ def driven_field(
     port: int | Port = 0,
     *,
     accuracy: str = "normal",
+    method: str = "auto",
     max_memory_gb: float | None = None,
 ) -> Field:
     """The total field when a plane wave of |E| = 1 arrives at `port`, an index of S or a Port.
@@ -177,13 +209,22 @@ def driven_field(
     """
     frequency, stack = quantities.frequency(frequency, "frequency"), as_stack(cell)
     k = frequency * WAVENUMBER_PER_GHZ
-    mesh = Discretisation(stack, k, resolve_accuracy(accuracy), max_memory_gb)
+    full = takes_full_path(stack, method)
+    mesh = None if full else Discretisation(stack, k, resolve_accuracy(accuracy), max_memory_gb)
     port = port if isinstance(port, Port) else numbered_port(stack, frequency, port)
     epsilon = stack.front if port.side == "front" else stack.back
     impedance = port_impedances(stack, (port,), np.array([k]))[0, 0]
     if epsilon is None or not impedance:
         raise InputError(f"No wave can arrive at {port} at {frequency:g} GHz. Choose an open port.")
     lean = 1.0 if port.polarization == "TE" else impedance * math.sqrt(epsilon) / VACUUM_IMPEDANCE
+    if mesh is None:
+        from femqnm.solve.volume import full_solver
+
+        settings = full_solver.full_settings(accuracy, "auto", max_memory_gb)
+        solution, notes = full_solver.full_driven_field(stack, k, port, lean, settings)
+        for text in notes:
+            warnings.warn(text, AccuracyWarning, stacklevel=2)
+        return Field(frequency, stack, port, (solution,))
     with tuned_threads():
         solutions = [_driven(mesh, sector, port, lean) for sector in mesh.sectors((port,))]
     return Field(frequency, stack, port, tuple(solutions))

@@ -7,11 +7,14 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from femqnm.cells import quantities
 from femqnm.cells.files.loading import load_cell
+from femqnm.cells.keys import choice
+from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Stack, Structure
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import AccuracyWarning, InputError, SolverError
@@ -30,6 +33,7 @@ from femqnm.threads import tuned_threads
 
 CellLike = Structure | str | os.PathLike[str]
 Frequency = float | str
+METHODS = ("auto", "fast", "full")
 _MOST_MODES = 100
 _SWEEP_TOP = 1.1  # a sweep's highest frequency, over the one that its mesh is made for
 
@@ -41,6 +45,14 @@ def as_stack(cell: CellLike) -> Stack:
     if not hasattr(cell, "stack"):
         raise InputError(f"cell must be a Cell, a Stack or a file's name; got {cell!r}")
     return cell.stack()
+
+
+def takes_full_path(stack: Stack, method: str) -> bool:
+    """Whether tetrahedra solve the cell: "auto" keeps them for solids."""
+    method, solid = choice(method, METHODS, "method"), isinstance(stack, SolidCell)
+    if method == "fast" and solid:
+        raise InputError('method "fast" is for layered cells. A cell of solids needs "full".')
+    return solid or method == "full"
 
 
 def _whole(value: object, key: str) -> int:
@@ -62,14 +74,16 @@ def modes(
     accuracy: str | Accuracy = "normal",
     estimate_error: bool = False,
     backend: str = "auto",
+    method: str = "auto",
     max_memory_gb: float | None = None,
 ) -> Modes:
     """The `count` physical modes nearest to `near` (GHz) that couple to the ports.
 
     At a fixed angle these are the modes of the wave vector that the angle gives at `near`.
-    Raises SolverError if fewer are found.
+    Raises SolverError if fewer are found. `method` "full" solves a layered cell as solids are.
     """
-    stack, level = as_stack(cell), resolve_accuracy(accuracy)
+    stack = as_stack(cell)
+    level: Any = resolve_accuracy(accuracy)
     near, count = quantities.frequency(near, "near"), _whole(count, "count")
     if count > _MOST_MODES:
         raise InputError(f"count must be at most {_MOST_MODES}; got {count}")
@@ -81,7 +95,15 @@ def modes(
             f"theta = {stack.incidence.theta:g} gives at {near:g} GHz, not at a fixed angle"
         )
 
-    def solve(level: Accuracy, wanted: int) -> Modes:
+    full = takes_full_path(stack, method)
+    if full:
+        from femqnm.solve.volume import full_solver
+
+        level = full_solver.full_settings(level, backend, max_memory_gb)
+
+    def solve(level: Any, wanted: int) -> Modes:
+        if full:
+            return full_solver.full_modes(fixed, k, wanted, level, notes)
         mesh = Discretisation(fixed, k, level, max_memory_gb)
         name = choose_backend(backend)
         with tuned_threads():
@@ -125,19 +147,30 @@ def sweep(
     accuracy: str | Accuracy = "normal",
     all_ports: bool = False,
     estimate_error: bool = False,
+    method: str = "auto",
     max_memory_gb: float | None = None,
 ) -> Spectrum:
     """The directly solved S from `start` to `stop` (GHz), or at the frequencies in `start`.
 
-    `all_ports` lists every open channel instead of a named kind's two ports.
+    `all_ports` lists every open channel instead of a named kind's two ports. `method` "full"
+    solves a layered cell as solids are.
     """
-    stack, level = as_stack(cell), resolve_accuracy(accuracy)
+    stack = as_stack(cell)
+    level: Any = resolve_accuracy(accuracy)
     frequencies = sweep_frequencies(start, stop, points)
     k = frequencies * WAVENUMBER_PER_GHZ
     if all_ports:
         stack = replace(stack, ports=None)
 
-    def solve(level: Accuracy) -> Spectrum:
+    full = takes_full_path(stack, method)
+    if full:
+        from femqnm.solve.volume import full_solver
+
+        level = full_solver.full_settings(level, "auto", max_memory_gb)
+
+    def solve(level: Any) -> Spectrum:
+        if full:
+            return full_solver.full_sweep(stack, frequencies, k.max() / _SWEEP_TOP, level)
         mesh = Discretisation(stack, k.max() / _SWEEP_TOP, level, max_memory_gb)
         ports = ports_of(stack, k)
         check_points(len(k), len(ports), max_memory_gb)

@@ -6,6 +6,7 @@ from femqnm.cells.kinds.diffractive_reflector import DIFFRACTIVE_REFLECTOR
 from femqnm.cells.kinds.kind import Kind
 from femqnm.cells.kinds.layered import StackKind
 from femqnm.cells.kinds.polarization_converter import POLARIZATION_CONVERTER
+from femqnm.cells.kinds.solid_kind import SolidKind
 
 KINDS: dict[str, Kind] = {
     kind.name: kind
@@ -15,5 +16,6 @@ KINDS: dict[str, Kind] = {
         POLARIZATION_CONVERTER,
         DIFFRACTIVE_REFLECTOR,
         StackKind(),
+        SolidKind(),
     )
 }

@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="FILE", help="write the complex field: .vtu")
     add("--plot", metavar="FILE", help="write a picture: .png, .svg or .pdf")
     add("--max-memory", metavar="GB", help="refuse a solve that would need more memory than this")
+    solving.add_method_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -34,14 +35,18 @@ def run(args: argparse.Namespace) -> int:
 
     from femqnm.solve.electric_fields import driven_field, mode_field, numbered_port
 
-    accuracy, limit = args.accuracy, solving.memory_limit(args)
+    options = {
+        "accuracy": args.accuracy,
+        "method": args.method,
+        "max_memory_gb": solving.memory_limit(args),
+    }
     if args.at is None:
         near = frequency(args.near, "--near")
-        field = mode_field(args.cell, near, accuracy=accuracy, max_memory_gb=limit)
+        field = mode_field(args.cell, near, **options)
     else:
         at, number = frequency(args.at, "--at"), solving.whole_number(args.port or "1", "--port")
         port = numbered_port(args.cell, at, number, first=1)
-        field = driven_field(args.cell, at, port, accuracy=accuracy, max_memory_gb=limit)
+        field = driven_field(args.cell, at, port, **options)
     value = complex(field.frequency_ghz)
     written = [field.save(path) for path in paths]
     if not args.json:

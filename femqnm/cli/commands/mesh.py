@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from femqnm.cells.quantities import frequency
+from femqnm.cli.solving import add_method_argument
 from femqnm.cli.written import report_files
 
 
@@ -14,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("cell", help="a cell file, or a bundled name such as chebyshev3")
     add("--near", required=True, metavar="F", help="the frequency to mesh for: GHz, or with a unit")
     add("-o", "--output", required=True, metavar="FILE", help="the mesh: .msh or .vtu")
+    add_method_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -21,4 +23,5 @@ def run(args: argparse.Namespace) -> int:
     from femqnm.output.formats.model_exports import export_mesh
 
     near = frequency(args.near, "--near")
-    return report_files(args, [export_mesh(args.cell, args.output, near, accuracy=args.accuracy)])
+    path = export_mesh(args.cell, args.output, near, accuracy=args.accuracy, method=args.method)
+    return report_files(args, [path])

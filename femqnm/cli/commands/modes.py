@@ -46,6 +46,7 @@ def run(args: argparse.Namespace) -> int:
         accuracy=args.accuracy,
         estimate_error=args.estimate_error,
         backend=args.backend,
+        method=args.method,
         max_memory_gb=limit,
     )
     return solving.deliver(result, args, paths, table)

@@ -10,7 +10,7 @@ from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.mesh.accuracy import resolve_accuracy
 from femqnm.output.destination import MESH_SUFFIXES, STEP_SUFFIXES, check_destination, suffix_of
 from femqnm.solve.discretisation import Discretisation
-from femqnm.solve.solver import CellLike, as_stack
+from femqnm.solve.solver import CellLike, as_stack, takes_full_path
 
 
 def export_step(cell: CellLike, path: str | Path) -> Path:
@@ -24,15 +24,29 @@ def export_step(cell: CellLike, path: str | Path) -> Path:
 
 
 def export_mesh(
-    cell: CellLike, path: str | Path, near: float | str, *, accuracy: str = "normal"
+    cell: CellLike,
+    path: str | Path,
+    near: float | str,
+    *,
+    accuracy: str = "normal",
+    method: str = "auto",
 ) -> Path:
-    """Write a mesh of the whole cell, graded for `near` GHz, as .msh or .vtu."""
+    """Write a mesh of the whole cell, graded for `near` GHz, as .msh or .vtu.
+
+    For solids, or with `method` "full", it has curved tetrahedra and a part of each half-space.
+    """
     from femqnm.output.formats.mesh_files import write_msh, write_vtu
     from femqnm.output.formats.swept_mesh import volume_mesh
 
     path = check_destination(path, MESH_SUFFIXES)
     stack, k = as_stack(cell), frequency(near, "near") * WAVENUMBER_PER_GHZ
-    mesh = volume_mesh(Discretisation(stack, k, resolve_accuracy(accuracy)).layout)
+    if takes_full_path(stack, method):
+        from femqnm.output.formats.solid_files import quadratic_mesh
+        from femqnm.solve.volume.full_problem import whole_cell_mesh
+
+        mesh = quadratic_mesh(whole_cell_mesh(stack, k, accuracy))
+    else:
+        mesh = volume_mesh(Discretisation(stack, k, resolve_accuracy(accuracy)).layout)
     with replacing(path) as draft:
         (write_msh if suffix_of(path) == ".msh" else write_vtu)(mesh, draft)
     return path

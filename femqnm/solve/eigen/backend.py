@@ -36,6 +36,15 @@ def slepc_status() -> tuple[bool, str]:
     return slepc_backend.status()
 
 
+def has_mumps() -> bool:
+    """Whether a complex SLEPc can be used, on a PETSc that was built with MUMPS."""
+    if not slepc_status()[0]:
+        return False
+    from femqnm.solve.eigen.slepc_backend import PETSc
+
+    return bool(PETSc.Sys.hasExternalPackage("mumps"))
+
+
 def choose_backend(backend: str, *, factorises: bool = False) -> str:
     """ "slepc" or "scipy"; "auto" takes SLEPc wherever a complex build is present.
 
@@ -49,6 +58,8 @@ def choose_backend(backend: str, *, factorises: bool = False) -> str:
     if name == "scipy" or (name == "auto" and undecided and not factorises):
         return "scipy"
     usable, detail = slepc_status()
+    if usable and factorises and not has_mumps():
+        usable, detail = False, "its PETSc was built without MUMPS"
     if name == "slepc" and not usable:
         raise SolverError(f"the slepc back end is not usable: {detail}; see `femqnm doctor`")
     return "slepc" if usable else "scipy"

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from femqnm.cells.cell import Cell
+from femqnm.cells.materials import Material
+from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Structure
 from femqnm.errors import InputError
 from femqnm.synthesis.families.clearances import port_clearances, stack_clearances
@@ -40,6 +42,10 @@ class StackStart(Start):
             raise InputError(
                 "design.symmetric is for named kinds. In a stack, use one parameter twice."
             )
+        if settings.min_feature and isinstance(build(dict(values)).stack(), SolidCell):
+            raise InputError(
+                "design.min_feature is for layered cells. For solids, give design.bounds."
+            )
         fixed = {name: values[name] for name in settings.fixed}
         return completed([cls("the given cell", build, values, fixed, goal, settings)], 3)
 
@@ -67,7 +73,9 @@ class StackStart(Start):
             stack = self.build(self.values | {name: nudged}).stack()
         except InputError:
             return False
-        inner = [v for layer in stack.layers for m in layer.materials for v in m.principal]
+        layers = [stack] if isinstance(stack, SolidCell) else stack.layers
+        materials = (m for layer in layers for m in layer.materials if isinstance(m, Material))
+        inner = [value for material in materials for value in material.principal]
         return nudged in [stack.front, stack.back, *inner]
 
 

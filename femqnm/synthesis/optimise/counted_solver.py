@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
+from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Stack
 from femqnm.qnmt.expansion import Real
 from femqnm.solve.results import Derivatives, Modes
@@ -36,6 +37,10 @@ class CountedSolver:
         from femqnm.solve.analysis import Analysis
 
         self.counts.factorizations += 1
+        if isinstance(stack, SolidCell):
+            from femqnm.solve.volume.full_analysis import FullAnalysis
+
+            return cast(Analysis, FullAnalysis(stack, self.near, self.accuracy, cast(Any, like)))
         return Analysis(stack, self.near, accuracy=self.accuracy, like=like)
 
     def modes(self, analysis: Analysis, count: int, reach: float) -> Modes:

@@ -1,0 +1,1 @@
+"""Cells of three-dimensional solids."""

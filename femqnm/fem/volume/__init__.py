@@ -1,0 +1,1 @@
+"""Nedelec tetrahedra on scikit-fem, with Bloch walls, Floquet ports and a PML."""

@@ -1,0 +1,1 @@
+"""Curved periodic tetrahedra for any cell, refined toward its edges."""

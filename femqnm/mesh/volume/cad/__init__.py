@@ -1,0 +1,1 @@
+"""All that drives gmsh and OpenCASCADE for a mesh of tetrahedra."""

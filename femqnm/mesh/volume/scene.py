@@ -1,0 +1,138 @@
+"""Any cell as a list of bodies, of which later ones cover earlier ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from femqnm.cells.materials import AIR, METAL, Material
+from femqnm.cells.shapes import Circle, Rectangle, Shape
+from femqnm.cells.solids.solid import AXES, Solid
+from femqnm.cells.solids.solid_cell import SolidCell
+from femqnm.cells.solids.tensor_material import Filling
+from femqnm.cells.stack import CHECK_UNIT, FARTHEST_REACH, Stack, check_width
+from femqnm.errors import InputError
+from femqnm.mesh.volume.bodies import Ball, Body, Frustum, Prism
+from femqnm.mesh.volume.cad.step_body import StepBody
+
+MODEL_PERIOD = 10.0  # in gmsh's units, whose tolerances are absolute
+_SAME = 1e-8  # periods
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """`filling` is wherever no body is, from z = 0 to the cell's thickness."""
+
+    cell: Stack
+    filling: Filling
+    bodies: tuple[Body, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def period(self) -> float:
+        """The cell's larger side in mm."""
+        return max(self.cell.period)
+
+    @property
+    def tolerance(self) -> float:
+        """Coordinates that are closer than this are the same."""
+        return _SAME * self.period
+
+    @property
+    def half_spaces(self) -> tuple[Material, Material]:
+        """The front's material and the back's."""
+        back = self.cell.back
+        return Material(self.cell.front), _with_defaults(
+            METAL, self.cell
+        ) if back is None else Material(back)
+
+    @property
+    def materials(self) -> tuple[Filling, ...]:
+        """Each material once, with the filling first. A mesh refers to them by their places."""
+        own = (body.material for body in self.bodies)
+        return tuple(dict.fromkeys([self.filling, *self.half_spaces, *own]))
+
+
+def scene_of(cell: Stack) -> Scene:
+    """The bodies of layers or of solids, with the cell's conductivity put into its metals."""
+    if isinstance(cell, SolidCell):
+        filling = cell.material
+        bodies = [_solid_body(one, f"solid[{i}]", cell) for i, one in enumerate(cell.solids)]
+    else:
+        filling, bodies = AIR, _layer_bodies(cell)
+    bodies = [
+        replace(body, material=_with_defaults(body.material, cell))
+        if isinstance(body.material, Material)
+        else body
+        for body in bodies
+    ]
+    if isinstance(filling, Material):
+        filling = _with_defaults(filling, cell)
+    notes = [note for body in bodies for note in _placement_notes(body, cell)]
+    return Scene(cell, filling, tuple(bodies), tuple(notes))
+
+
+def _with_defaults(material: Material, cell: Stack) -> Material:
+    conductivity = material.conductivity or cell.conductivity
+    if not material.metal or material.sheet_resistance or not conductivity:
+        return material
+    roughness = cell.roughness if material.roughness is None else material.roughness
+    return Material(conductivity=conductivity, roughness=roughness or None)
+
+
+def _layer_bodies(stack: Stack) -> list[Body]:
+    bodies: list[Body] = []
+    low = 0.0
+    for number, layer in enumerate(stack.layers):
+        name, high = f"layer[{number}]", low + layer.thickness
+        bodies.append(Prism(name, layer.material, (), low, high, sheet=number))
+        bodies += [
+            replace(_prism(f"{name}.shapes[{i}]", shape, shape.material, low, high), sheet=number)
+            for i, shape in enumerate(layer.shapes)
+        ]
+        low = high
+    return bodies
+
+
+def _prism(name: str, shape: Shape, material: Filling, low: float, high: float) -> Prism:
+    return Prism(name, material, shape.contours(), low, high, shape.extent()[0])
+
+
+def _solid_body(solid: Solid, name: str, cell: Stack) -> Body:
+    center, sizes, material = np.array(solid.center), solid.sizes, solid.material
+    if solid.form == "file":
+        return StepBody(name, material, solid, MODEL_PERIOD / max(cell.period))
+    if solid.form == "sphere":
+        return Ball(name, material, center, sizes[0])
+    if solid.form != "cone" and solid.axis == "z":
+        shape: Shape = Circle(sizes[0], center=center[:2])
+        if solid.form == "box":
+            shape = Rectangle(sizes[:2], center=center[:2], angle=solid.angle)
+        return _prism(name, shape, material, center[2] - sizes[2] / 2, center[2] + sizes[2] / 2)
+    x, y, z = sizes[2] * np.eye(3)[AXES.index(solid.axis)]
+    turned = complex(x, y) * np.exp(1j * np.radians(solid.angle))
+    axis = np.array([turned.real, turned.imag, z])
+    return Frustum(name, material, center - axis / 2, axis, (sizes[0], sizes[1]))
+
+
+def _placement_notes(body: Body, cell: Stack) -> list[str]:
+    period, (low, high) = max(cell.period), body.bounds[:, 2]
+    if isinstance(body, StepBody):
+        check_width(float(np.ptp(body.bounds, axis=0).max()), f"{body.name}.file", period)
+        if (reach := abs(body.bounds[:, :2]).max()) > FARTHEST_REACH * period:
+            raise InputError(
+                f"{body.name}.file reaches {reach:g} mm from the cell's center, over "
+                f"{FARTHEST_REACH:g} times the period of {period:g} mm. Check the file's unit."
+            )
+    where = f"{body.name} spans z = {low:z.6g} to {high:z.6g} mm"
+    slack = 1e-5 * period
+    touch = _SAME * period * (1 if low < high else -1)
+    if high < touch or low > cell.thickness - touch:
+        raise InputError(
+            f"{where}, outside the cell's 0 to {cell.thickness:g} mm. Move its center, or raise "
+            f"the cell's height. {CHECK_UNIT}"
+        )
+    if low < -slack or high > cell.thickness + slack:
+        return [f"{where}, and is cut off at the cell's faces, 0 and {cell.thickness:g} mm"]
+    return []

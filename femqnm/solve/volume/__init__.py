@@ -1,0 +1,1 @@
+"""The full solver: modes, S and fields of any cell, on PETSc and SLEPc."""

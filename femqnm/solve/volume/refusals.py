@@ -1,0 +1,109 @@
+"""What the full path refuses: a mesh that would not fit, and metal that it would get wrong."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from femqnm.cells.lattice import cell_area
+from femqnm.cells.materials import Material
+from femqnm.constants import WAVENUMBER_PER_GHZ
+from femqnm.errors import InputError
+from femqnm.fem.volume.weak_form import skin_depth
+from femqnm.mesh.volume.bodies import Prism
+from femqnm.mesh.volume.fineness import Fineness
+from femqnm.mesh.volume.mesher import MeshRecipe, element_sizes
+from femqnm.mesh.volume.scene import Scene
+from femqnm.solve.limits import MEMORY_VARIABLE, memory_limit
+from femqnm.solve.volume.port_count import check_port_count
+
+SKIN_DEPTHS = 3.0
+
+
+@dataclass(frozen=True)
+class FullSettings:
+    """How finely to solve, on which back end ("slepc" or "scipy"), and within how many GB."""
+
+    fineness: Fineness
+    backend: str
+    memory: float | None = None
+
+    def reference(self) -> FullSettings:
+        """The finer settings against which these ones' error is estimated."""
+        return replace(self, fineness=self.fineness.reference())
+
+
+class Budget:
+    """Estimates of the peak memory, from the cell's size and later from its mesh."""
+
+    def __init__(self, scene: Scene, k: float, settings: FullSettings, symmetric: bool) -> None:
+        self.settings, self.symmetric, self._cell, self._k = settings, symmetric, scene.cell, k
+        check_port_count(scene.cell, k)
+        size = element_sizes(scene, 2 * math.pi / k, settings.fineness).max()
+        self.check_elements(cell_area(scene.cell.vectors) * (scene.cell.thickness + size) / size**3)
+
+    def needed_bytes(self, elements: float, bulk: float) -> float:
+        """Of the `elements`, `bulk` fill space. The rest lie round edges, and factorise cheaply."""
+        order = self.settings.fineness.order
+        functions = order * (order + 2) * (order + 3) / 2
+        per_element = order * (1.25 + (order - 1) * (1.1 + order / 2))
+        fill = (
+            _BULK_FILL * (bulk * per_element) ** (4 / 3)
+            + _LAYER_FILL * order * elements * per_element
+        )
+        halves = 1 if self.symmetric and self.settings.backend == "slepc" else 2
+        penalty = 1 if self.settings.backend == "slepc" else 2
+        return (
+            2e8 + _PER_ENTRY * elements * functions**2 * (1 + halves) + 20 * fill * halves * penalty
+        )
+
+    def check_elements(self, count: float) -> None:
+        """For a low estimate of the number of tetrahedra, before they are made."""
+        self._check(self.needed_bytes(count, count / 4), f"at least {count:,.0f}")
+
+    def check_mesh(self, recipe: MeshRecipe) -> None:
+        """Before any matrix is assembled."""
+        count = len(recipe.mesh.tets)
+        self._check(self.needed_bytes(count, len(recipe.coarse.tets)), f"{count:,}")
+
+    def _check(self, needed: float, count: str) -> None:
+        limit = memory_limit(self.settings.memory)
+        if needed > limit * 1e9:
+            lacking = (
+                " MUMPS needs less; see `femqnm doctor`."
+                if self.settings.backend == "scipy"
+                else ""
+            )
+            raise InputError(
+                f"at {self._k / WAVENUMBER_PER_GHZ:.4g} GHz and accuracy "
+                f"{self.settings.fineness.name}, this cell's {count} tetrahedra would need about "
+                f"{needed / 1e9:.3g} GB, above the limit of {limit:g} GB. Check the units, lower "
+                "the accuracy or simplify the cell, or raise the limit with --max-memory, "
+                f"max_memory_gb or {MEMORY_VARIABLE}.{lacking}"
+            )
+
+
+_BULK_FILL, _LAYER_FILL, _PER_ENTRY = 9.0, 45.0, 25.0
+
+
+def check_metal(scene: Scene, k: float) -> None:
+    """Metal is a surface here, which is right only if no field passes through it."""
+    whole = Prism("material", scene.filling, (), 0, scene.cell.thickness)
+    for body in (whole, *scene.bodies):
+        metal = body.material
+        if not isinstance(metal, Material):
+            continue
+        if metal.sheet_resistance and not (isinstance(body, Prism) and body.low == body.high):
+            raise InputError(
+                f"{body.name} has sheet_resistance = {metal.sheet_resistance:g} and a thickness, "
+                "but the full method takes a resistive sheet only with a thickness of 0."
+            )
+        if metal.conductivity and body.thinnest < SKIN_DEPTHS * (
+            depth := float(skin_depth(metal.conductivity, k))
+        ):
+            raise InputError(
+                f"{body.name} is {body.thinnest:g} mm thick, and with conductivity = "
+                f"{metal.conductivity:g} its skin depth is {depth:.3g} mm at "
+                f"{k / WAVENUMBER_PER_GHZ:.4g} GHz. The full method needs {SKIN_DEPTHS:g} skin "
+                "depths. Give the real thickness, or for a film a sheet_resistance and thickness 0."
+            )
