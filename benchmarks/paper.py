@@ -51,7 +51,7 @@ def structure(name: str) -> dict[str, Any]:
 
 def main() -> None:
     """Measure and publish."""
-    others = ("design-", "start-", "stack", "meander-")
+    others = ("design-", "start-", "stack", "meander-", "cones")
     names = [name for name in sorted(bundled_files()) if not name.startswith(others)]
     data = {name: structure(name) for name in names}
     columns = {

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from femqnm.cells.cell import Cell
+from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Stack
 from femqnm.errors import AccuracyWarning, InputError, SolverError
 from femqnm.qnmt.background import background_from_spectrum, smooth_background
@@ -102,7 +103,7 @@ def _lossy(stack: Stack, found: Verification, accuracy: str) -> tuple[Spectrum |
 
     note = "With the cell's loss tangents and conductivity."
     if stack == stack.lossless():
-        if not sheets(stack):
+        if not (stack.has_metal if isinstance(stack, SolidCell) else sheets(stack)):
             return None, "The cell has no metal and no loss tangent."
         stack = replace(stack, conductivity=COPPER)
         note = (

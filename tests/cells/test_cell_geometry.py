@@ -101,7 +101,8 @@ def test_bundled_cells_survive_every_round_trip(name, tmp_path):
         eval(repr(cell)),
     ]
     assert {cell, *copies} == {cell}
-    assert Cell.from_tables({"cell": cell.to_table()}).stack().layers == cell.stack().layers
+    plain = {"cell": cell.to_table(), "incidence": cell.incidence}
+    assert Cell.from_tables(plain).stack() == cell.stack()
     assert Cell.from_stack(cell.stack()).stack() == replace(cell.stack(), ports=None)
 
 

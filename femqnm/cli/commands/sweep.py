@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
 
     if args.output and suffix_of(paths[0]) == ".sNp":
         stack = replace(cell.stack(), ports=None) if args.all_ports else cell.stack()
-        _check_port_count(paths[0], stack, sweep_frequencies(start, stop, points), limit)
+        _check_port_count(paths[0], stack, sweep_frequencies(start, stop, points))
     result = sweep(
         cell,
         start,
@@ -81,6 +81,7 @@ def run(args: argparse.Namespace) -> int:
         accuracy=args.accuracy,
         all_ports=args.all_ports or circular,
         estimate_error=args.estimate_error,
+        method=args.method,
         max_memory_gb=limit,
     )
     if circular:
@@ -88,14 +89,14 @@ def run(args: argparse.Namespace) -> int:
     return solving.deliver(result, args, paths, table)
 
 
-def _check_port_count(path: Path, stack: Stack, band: NDArray[Any], limit: float | None) -> None:
+def _check_port_count(path: Path, stack: Stack, band: NDArray[Any]) -> None:
     """A Touchstone suffix states the number of ports, which is known without a solve."""
     from femqnm.constants import WAVENUMBER_PER_GHZ
-    from femqnm.solve.limits import check_cell
     from femqnm.solve.ports import ports_of
+    from femqnm.solve.volume.port_count import check_port_count
 
     k = band * WAVENUMBER_PER_GHZ
-    check_cell(stack, k.max(), k.max(), limit)  # a vast cell has too many ports to count
+    check_port_count(stack, k.max())  # a vast cell has too many ports to count
     count = len(ports_of(stack, k))
     if path.suffix.lower() != f".s{count}p":
         raise InputError(

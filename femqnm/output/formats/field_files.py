@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from femqnm.cells.artwork import paint
 from femqnm.cells.files.text import replacing
 from femqnm.cells.overlay.side_arrays import SideArray
+from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Stack
 from femqnm.constants import LIGHT_SPEED
 from femqnm.output.destination import FIELD_SUFFIXES, check_destination, suffix_of
@@ -33,6 +34,12 @@ def save_field(field: Field, path: str | Path) -> Path:
     from femqnm.output.formats.mesh_files import grid_mesh, write_vtu
 
     stack = field.stack
+    if isinstance(stack, SolidCell):
+        from femqnm.output.formats.solid_files import solid_field_mesh
+
+        with replacing(path) as draft:
+            write_vtu(solid_field_mesh(field), draft)
+        return path
     axes = plane_points(stack, 0, 40), plane_points(stack, 1, 40), depth_points(field, 16)
     values = field.sample(*axes)
     point_data = {

@@ -20,6 +20,7 @@ from femqnm.cells.contours import Contour, straight
 from femqnm.cells.lattice import Vectors
 from femqnm.cells.overlay.side_arrays import SideArray
 from femqnm.cells.shapes import AIR, METAL, Material
+from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Layer, Stack, Structure
 from femqnm.output.labels import material_name
 from femqnm.output.plots.dimensions import add_dimensions, describe
@@ -33,6 +34,10 @@ _PLAN, _CAPTION, _ROW = 2.9, 0.5, 0.21  # inches
 def plot_cell(cell: Structure, *, window: bool = True) -> Figure:
     """Each patterned layer with x right and y up, above a section at y = 0. Sizes are in mm."""
     stack = cell.stack()
+    if isinstance(stack, SolidCell):
+        from femqnm.output.plots.solid_sections import plot_solids
+
+        return plot_solids(stack, window=window)
     plans = _plans(stack)[:MAX_PLANS]
     columns = 4 if len(plans) == 4 or len(plans) > 6 else 3 if len(plans) > 2 else 2
     rows = math.ceil(len(plans) / columns)

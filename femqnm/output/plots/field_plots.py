@@ -12,6 +12,7 @@ from matplotlib.patches import PathPatch
 from scipy.ndimage import maximum_filter
 
 from femqnm.cells import artwork
+from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Layer, Stack
 from femqnm.output.formats.field_files import Real, depth_points, interfaces, plane_points
 from femqnm.output.labels import complex_text
@@ -34,6 +35,10 @@ def plot_field(field: Field) -> Figure:
 
 def plot_fields(fields: Sequence[Field], *, window: bool = True) -> Figure:
     """A row for each field: E along the sheets, then all of E in a section at y = 0 or x = 0."""
+    if isinstance(fields[0].stack, SolidCell):
+        from femqnm.output.plots.solid_sections import plot_solid_fields
+
+        return plot_solid_fields(fields, window=window)
     stack, planes = fields[0].stack, _planes(fields[0].stack)
     width, height = _LEFT + (len(planes) + 1.5) * _STEP + 1.1, len(fields) * _STEP + 0.7
     figure = new_figure(width, height, window, layout=False)
