@@ -42,3 +42,13 @@ def half_strips(ratio):
     x, n = ratio / 2, np.arange(1, 200_001)
     t = np.sum(np.arcsin(x / (n - 0.5)) - np.arcsin(x / n)) + x / (2 * n[-1])
     return np.sin(t) * np.exp(1j * (np.pi / 2 + t))
+
+
+def block(spectrum, polarization):
+    """The part of a solved S that `fresnel` gives."""
+    chosen = [
+        i
+        for i, p in enumerate(spectrum.ports)
+        if (p.order, p.polarization) == ((0, 0), polarization)
+    ]
+    return spectrum.s[:, chosen][:, :, chosen]

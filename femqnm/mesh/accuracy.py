@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from femqnm.errors import InputError
-from femqnm.mesh.pattern import Floats
+from femqnm.mesh.curve_sets import Floats
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,10 @@ class Accuracy:
     volume: Grading
     slanted: Grading
     dielectric: Grading
-    circle_segments: int
+    arc_degrees: float  # the most that one element turns along an arc
+    sweep: float  # how near a fast sweep must come to point-by-point solves, in S
+    tilt_reach: float  # waves up to this many times the incident wave vector feel it exactly
+    join: float = 9e-5  # of the period: edges that miss each other by less are joined
     pml_elements: int = 6
     pml_order: int = 4
 
@@ -59,7 +62,8 @@ class Accuracy:
             volume=self.volume.refined(0),
             slanted=self.slanted.refined(0),
             dielectric=self.dielectric.refined(1),
-            circle_segments=self.circle_segments + 12,
+            arc_degrees=self.arc_degrees / 1.5,
+            tilt_reach=1.3 * self.tilt_reach,
         )
 
 
@@ -70,15 +74,19 @@ LEVELS = {
         volume=Grading(2, 0.04, 8, 3.5, 3, 2.0),
         slanted=Grading(2, 0.05, 8, 3, 3),
         dielectric=Grading(2, 1.0, 4, 6, 4, 1.0),
-        circle_segments=16,
+        arc_degrees=45,
+        sweep=1e-3,
+        tilt_reach=12,
     ),
     "normal": Accuracy(
         "normal",
         sheet=Grading(2, 0.008, 8, 4, 4, 1.0),
         volume=Grading(3, 0.03, 12, 2.8, 2, 3.0),
-        slanted=Grading(2, 0.01, 6, 5, 5),
+        slanted=Grading(2, 0.01, 7, 5, 5),
         dielectric=Grading(3, 1.0, 6, 3.5, 3, 0.7),
-        circle_segments=24,
+        arc_degrees=24,
+        sweep=1e-4,
+        tilt_reach=18,
     ),
     "fine": Accuracy(
         "fine",
@@ -86,7 +94,9 @@ LEVELS = {
         volume=Grading(3, 0.01, 10, 3.5, 2.5, 2.0),
         slanted=Grading(3, 0.008, 8, 3.5, 3.5),
         dielectric=Grading(4, 1.0, 6, 3.5, 3, 0.4),
-        circle_segments=36,
+        arc_degrees=30,
+        sweep=1e-6,
+        tilt_reach=28,
     ),
 }
 

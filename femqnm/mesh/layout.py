@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from femqnm.cells.contours import Points
+from femqnm.cells.materials import METAL
 from femqnm.cells.stack import Stack
 from femqnm.mesh.accuracy import Accuracy, Grading
+from femqnm.mesh.conductors import Conductor
+from femqnm.mesh.frame import Frame
+from femqnm.mesh.grid.slivers import closing_steps
 from femqnm.mesh.pattern import Pattern
 from femqnm.mesh.plan import MeshPlan
 
@@ -17,29 +23,34 @@ from femqnm.mesh.plan import MeshPlan
 # Each mirror halves their number.
 _THIN_GAP_ALIGNED = 1 / 150
 _THIN_GAP_SLANTED = 1 / 30
-# Lossy metal needs two faces for its currents, so a sheet without thickness gets this one.
-_LOSSY_SHEET = 1e-6
 
-Magnetic = tuple[tuple[bool, bool], ...]  # per axis: whether the low and the high wall is magnetic
+# Per axis: whether the low and the high wall is magnetic, or None if the mesh must suit both.
+Magnetic = tuple[tuple[bool, bool] | None, ...]
 
 
 @dataclass(frozen=True)
 class Span:
-    """The meshed part of one axis: half a period from a mirror at `origin`, or a whole one."""
+    """The meshed part of one axis: half a period from a mirror at `origin`, or a whole one.
+
+    A centred lattice with both mirrors also has a half turn, which halves the y span again. Its
+    high wall is then `glued` to itself, end to end.
+    """
 
     period: float
     mirrored: bool
     origin: float = 0.0
+    frame: Frame | None = None  # if it is skew
+    glued: bool = False
 
     @property
     def length(self) -> float:
         """The meshed length."""
-        return self.period / 2 if self.mirrored else self.period
+        return self.period / 2 ** (self.mirrored + self.glued)
 
 
 @dataclass(frozen=True)
 class LayerRun:
-    """Consecutive layers: a "gap" of uniform dielectrics, a solid "wall" or a meshed "group"."""
+    """Consecutive layers: a "gap" of uniform ones, an opaque "wall" or a meshed "group"."""
 
     kind: str
     layers: range
@@ -55,9 +66,13 @@ class Layout:
         accuracy: Accuracy,
         may_mirror: tuple[bool, bool],
         plan: MeshPlan,
+        frame: Frame,
     ) -> None:
         self.stack, self.wavenumber, self.accuracy, self.plan = stack, wavenumber, accuracy, plan
-        self.size = max(stack.period)
+        self.frame = frame
+        self.size = max(Frame.of(stack).period)
+        self.notes: list[str] = plan.keep("notes", list)
+        self.layer_names: list[str] = []
         self.patterns = self._patterns()
         self.depths = np.cumsum([0.0, *(pattern.thickness for pattern in self.patterns)])
         plan.require(
@@ -67,27 +82,81 @@ class Layout:
                 for p in self.patterns
                 if not p.uniform
             ]
-            + [(p.uniform, p.has_metal, len(p.segments)) for p in self.patterns]
-            + [stack.back is None, stack.conductivity is None],
+            + [
+                (p.uniform, p.has_metal, p.mixes_polarizations, len(p.curves), p.perfect.tolist())
+                for p in self.patterns
+            ]
+            + [
+                stack.back is None,
+                stack.conductivity is None,
+                self.frame.skew,
+                len(self.frame.copies),
+            ],
         )
         self.spans = (self._span(0, may_mirror[0]), self._span(1, may_mirror[1]))
         self.runs = plan.keep("runs", self._runs)
 
     def _patterns(self) -> list[Pattern]:
         patterns = []
-        for layer in self.stack.layers:
-            pattern = Pattern(layer, self.stack.period, self.accuracy.circle_segments)
-            if not pattern.thickness and pattern.has_metal and self.stack.conductivity:
-                thick = replace(layer, thickness=_LOSSY_SHEET * self.size)
-                pattern = Pattern(thick, self.stack.period, self.accuracy.circle_segments)
+        for index, layer in enumerate(self.stack.layers):
+            pattern, name = (
+                Pattern(layer, self.stack, self.frame, self.wavenumber),
+                f"layer[{index}]",
+            )
             if pattern.thickness or pattern.has_metal:
-                patterns.append(pattern)
+                self.plan.require(("corners", index), len(pattern.curves))
+                steps = self.plan.keep(("joins", index), partial(self._joins, pattern, name))
+                patterns.append(pattern.nudged(steps) if steps.any() else pattern)
+                self.layer_names.append(name)
         return patterns
 
+    def _joins(self, pattern: Pattern, name: str) -> Points:
+        """Close the slivers of an axis-aligned layer. gmsh's meshes see to their own."""
+        if pattern.uniform or not pattern.aligned:
+            return np.zeros(len(pattern.curves), complex)
+        steps, notes = closing_steps(pattern, self.join_distance([pattern]), name)
+        self.note(notes)
+        return steps
+
+    def join_distance(self, patterns: list[Pattern]) -> float:
+        """Edges nearer than this are one. It is never much of a shape that was drawn."""
+        return min(
+            self.accuracy.join * max(self.stack.period), *(p.narrowest / 5 for p in patterns)
+        )
+
+    def note(self, texts: list[str]) -> None:
+        """Keep warnings about the geometry, each once."""
+        self.notes += [text for text in texts if text not in self.notes]
+
+    def transmits(self, layer: int) -> bool:
+        """Whether the layer has metal that is thin against its skin depth."""
+        pattern = self.patterns[layer]
+        conductors = (pattern.conductors[label] for label in pattern.present)
+        return self.plan.keep(
+            ("transmits", layer),
+            lambda: any(c and c.transmits(self.wavenumber) for c in conductors),
+        )
+
+    def _kinds(self) -> list[str]:
+        kinds = []
+        for pattern in self.patterns:
+            own = pattern.conductors[pattern.present[0]]
+            solid = pattern.has_metal and not (own and math.isfinite(own.thickness))
+            meshed = not pattern.uniform or pattern.mixes_polarizations
+            kinds.append("group" if meshed else "wall" if solid else "gap")
+        # Uniform metal that touches a mesh needs that mesh for its currents.
+        for order in (range(len(kinds)), range(len(kinds))[::-1]):
+            for before, layer in itertools.pairwise(order):
+                if (
+                    kinds[before] == "group"
+                    and kinds[layer] == "gap"
+                    and self.patterns[layer].has_metal
+                ):
+                    kinds[layer] = "group" if self.transmits(layer) else "wall"
+        return kinds
+
     def _runs(self) -> list[LayerRun]:
-        kinds = [
-            "group" if not p.uniform else "wall" if p.has_metal else "gap" for p in self.patterns
-        ]
+        kinds = self._kinds()
         runs = _consecutive(kinds)
         for before, run, after in zip(runs, runs[1:], runs[2:], strict=False):
             if run.kind == "gap" and before.kind == after.kind == "group":
@@ -99,19 +168,21 @@ class Layout:
         return _consecutive(kinds)
 
     def _span(self, axis: int, allowed: bool) -> Span:
-        period = self.stack.period[axis]
-        patterned = [pattern for pattern in self.patterns if not pattern.uniform]
-        centres = [0.0] + [
-            float(outline[:, axis].min() + outline[:, axis].max()) / 2
-            for pattern in patterned[:1]
-            for outline in pattern.outlines[:8]
-        ]
-        for number, centre in enumerate(centres if allowed else []):
-            if all(pattern.mirrors(axis, centre) for pattern in patterned):
-                self.plan.require(("mirror", axis), number)
-                return Span(period, True, centre)
-        self.plan.require(("mirror", axis), None)
-        return Span(period, False, -period / 2)
+        period = self.frame.period[axis]
+        if self.frame.skew:
+            return Span(period, False, -period / 2, self.frame)
+        number, centre = _mirror(self.patterns, axis) if allowed else (None, 0.0)
+        self.plan.require(("mirror", axis), number)
+        if number is None:
+            return Span(period, False, -period / 2)
+        return Span(period, True, centre, glued=axis == 1 and len(self.frame.copies) > 1)
+
+    def backing(self, layer: int) -> Conductor | None:
+        """The metal of a wall at this layer, or of the back just past the last; None if perfect."""
+        if layer == len(self.patterns):
+            return Conductor.of(METAL, math.inf, self.stack)
+        own = self.patterns[layer].conductors[self.patterns[layer].present[0]]
+        return own and own.opaque()
 
     def thickness(self, run: LayerRun) -> float:
         """The run's extent along z."""
@@ -127,7 +198,8 @@ class Layout:
         return (
             len(run.layers) == 1
             and pattern.has_metal
-            and len(pattern.dielectrics) == 1
+            and len(pattern.dielectrics) <= 1
+            and not pattern.mixes_polarizations
             and pattern.thickness < self.size / 20
         )
 
@@ -142,17 +214,24 @@ class Layout:
     def wavelength(self, layers: range) -> float:
         """The shortest wavelength in these layers and the ones that they touch."""
         near = self.patterns[max(layers.start - 1, 0) : layers.stop + 1]
-        media = [abs(epsilon) for pattern in near for epsilon in pattern.dielectrics]
+        media = [abs(epsilon) for pattern in near for epsilon in pattern.dielectrics.flat]
         media += [self.stack.front] * (layers.start == 0)
         media += [self.stack.back or 1.0] * (layers.stop == len(self.patterns))
         return 2 * math.pi / self.wavenumber / math.sqrt(max(media, default=1.0))
 
     def largest_element(self, run: LayerRun, period: float) -> float:
         """The size of the elements that are far from every edge."""
-        grading = self.grading(run)
-        return min(
-            self.wavelength(run.layers) / grading.per_wavelength, period / grading.per_period
-        )
+        grading, wavelength = self.grading(run), self.wavelength(run.layers)
+        if self.lone_sheet(run) and len(self.patterns) == 2 and self.stack.back is not None:
+            # On one thin board, a wave along the sheet has at least half its field outside.
+            board = self.patterns[1 - run.layers[0]]
+            if board.uniform and not board.has_metal and board.thickness < wavelength / 12:
+                free, outside = (
+                    2 * math.pi / self.wavenumber,
+                    max(self.stack.front, self.stack.back),
+                )
+                wavelength = free / math.sqrt(((free / wavelength) ** 2 + outside) / 2)
+        return min(wavelength / grading.per_wavelength, period / grading.per_period)
 
     def longest_slice(self, run: LayerRun, layer: int) -> float:
         """The same along z, where a wave gathers its phase error over the whole layer."""
@@ -176,6 +255,30 @@ class Layout:
         ]
         gaps += [float(self.depths[-1] - bottom)] * (self.stack.back is None)
         return min((gap for gap in gaps if gap > 0), default=math.inf)
+
+
+def _mirror(patterns: list[Pattern], axis: int) -> tuple[int | None, float]:
+    """Which of the origin and the shapes' centres has a mirror across an axis, and where it is."""
+    patterned = [pattern for pattern in patterns if not pattern.uniform]
+    centres = [0.0] + [
+        float(np.mean(pattern.bounds(outline), axis=0)[axis])
+        for pattern in patterned[:1]
+        for outline in pattern.outlines[:8]
+    ]
+    for number, centre in enumerate(centres):
+        if all(pattern.mirrors(axis, centre) for pattern in patterned):
+            return number, centre
+    return None, 0.0
+
+
+def choose_frame(stack: Stack, k: float, unphased: bool) -> Frame:
+    """One cell, or a centred rectangle if its walls are `unphased` and it has both mirrors."""
+    frame = Frame.of(stack)
+    if unphased and (centred := frame.centred()):
+        patterns = [Pattern(layer, stack, centred, k) for layer in stack.layers]
+        if all(_mirror(patterns, axis)[0] is not None for axis in (0, 1)):
+            return centred
+    return frame
 
 
 def _consecutive(kinds: list[str]) -> list[LayerRun]:

@@ -2,78 +2,143 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
+import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from femqnm.cells.stack import Layer
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.intp]
+from femqnm.cells.contours import Points
+from femqnm.cells.materials import Material
+from femqnm.cells.shapes import Rectangle
+from femqnm.cells.stack import Layer, Stack
+from femqnm.mesh.conductors import Conductor
+from femqnm.mesh.curve_sets import Curves, Floats, Ints
+from femqnm.mesh.frame import Frame
 
 COINCIDENT = 1e-9  # of the period: closer points are one point
+# Lossy metal needs two faces for its currents, so a sheet without thickness gets this many periods.
+LOSSY_SHEET = 1e-6
 _PROBE_OFFSET = 3e-8
-_PROBE_STATIONS = np.array([1e-4, 0.083, 0.271, 0.503, 0.717, 0.911, 1 - 1e-4])
-
-
-def _inside(outline: Floats, points: Floats) -> NDArray[np.bool_]:
-    """The even-odd rule, by a ray towards +x."""
-    step = np.roll(outline, -1, axis=0) - outline
-    x, y = points[:, :1] - outline[:, 0], points[:, 1:] - outline[:, 1]
-    spans = (y < 0) != (points[:, 1:] < np.roll(outline[:, 1], -1))
-    ahead = (x * step[:, 1] < y * step[:, 0]) == (step[:, 1] > 0)
-    return np.asarray(np.count_nonzero(spans & ahead, axis=1) % 2 == 1)
+_PROBE_STATIONS = np.array([1e-3, 0.183, 0.503, 0.791, 1 - 1e-3])
+_CHUNK = 2_000_000  # points times sides
 
 
 class Pattern:
-    """A layer's outlines. A label is the first index in `materials` of a point's material."""
+    """A layer's outlines. A label is the first index in `materials` of a point's material.
 
-    def __init__(self, layer: Layer, period: tuple[float, float], circle_segments: int) -> None:
-        self.thickness = layer.thickness
-        self.period = np.array(period, dtype=float)
-        self.outlines = [shape.outline(circle_segments) for shape in layer.shapes]
-        self.materials = [layer.material, *(shape.material for shape in layer.shapes)]
+    By label: `epsilon` is along x, y and z, and 0 in metal. `rank` is 0 for a dielectric, 1 for
+    a poor conductor and 2 for a good one; the field is singular where it changes.
+    """
+
+    def __init__(self, layer: Layer, stack: Stack, frame: Frame, k: float) -> None:
+        self.frame, self.period = frame, np.array(frame.period, dtype=float)
+        shapes = layer.shapes
+        if (
+            not shapes
+            and len(set(layer.material.principal[:2])) > 1
+            and frame == Frame(frame.period)
+        ):
+            shapes = (Rectangle(frame.period, layer.material),)  # a grid needs corners to follow
+        self.narrowest = min((shape.extent()[0] for shape in shapes), default=math.inf)
+        self.outlines = [Curves.of(s.contours()).shifted(c) for s in shapes for c in frame.copies]
+        self.materials = [layer.material, *(s.material for s in shapes for _ in frame.copies)]
         self.metal = np.array([material.metal for material in self.materials])
-        self.epsilon = np.array([0.0 if m.metal else m.epsilon for m in self.materials])
+        self.epsilon = np.array([_principal(material) for material in self.materials])
+        size = max(frame.period)
+        depth = layer.thickness or LOSSY_SHEET * size
+        self.conductors = [
+            own if own is None or layer.thickness or material.sheet_resistance else own.opaque()
+            for material in self.materials
+            for own in [Conductor.of(material, depth, stack)]
+        ]
+        self.thickness = depth if any(self.conductors) else layer.thickness
+        self.perfect = self.metal & np.array([own is None for own in self.conductors])
+        self.hard = np.array([bool(own and own.is_hard(k, size)) for own in self.conductors])
+        self.rank = 1 * self.metal + (self.perfect | self.hard)
         # A sheet without thickness has no dielectric, so only its metal tells regions apart.
-        keys = [m.metal if m.metal or not self.thickness else m for m in self.materials]
+        keys = [
+            (True, own) if material.metal else material if layer.thickness else None
+            for material, own in zip(self.materials, self.conductors, strict=True)
+        ]
         self.names = np.array([keys.index(key) for key in keys])
 
-    def labels(self, points: Floats) -> Ints:
-        """The label at each of `points`, shape (n, 2), anywhere in the plane."""
+    def nudged(self, steps: Points) -> Pattern:
+        """The same with each corner of `curves` moved."""
+        other = copy.copy(self)
+        for cached in ("curves", "_probes", "present"):
+            vars(other).pop(cached, None)
+        parts = np.split(steps, np.cumsum([len(outline) for outline in self.outlines])[:-1])
+        other.outlines = [
+            Curves(
+                own.start + step,
+                own.end + step[np.abs(own.end[:, None] - own.start).argmin(1)],
+                own.turn,
+            )
+            for own, step in zip(self.outlines, parts, strict=True)
+        ]
+        return other
+
+    def labels(self, points: Points) -> Ints:
+        """The label at each of `points`, anywhere in the plane."""
         found = np.zeros(len(points), dtype=np.intp)
+        places = self.frame.coordinates(points)
         for name, outline in zip(self.names[1:], self.outlines, strict=True):
-            low, high = outline.min(axis=0), outline.max(axis=0)
-            wrapped = low + (points - low) % self.period
+            low, high = self.bounds(outline)
+            wrapped = low + (places - low) % self.period
             copies = np.ceil((high - low) / self.period).astype(int)
             for shift in itertools.product(range(copies[0]), range(copies[1])):
                 moved = wrapped + self.period * shift
                 near = np.flatnonzero((moved <= high).all(axis=1))
-                found[near[_inside(outline, moved[near])]] = name
+                for part in np.array_split(near, 1 + len(near) * len(outline) // _CHUNK):
+                    found[part[outline.encloses(self.frame.points(moved[part]))]] = name
         return found
 
-    @cached_property
-    def segments(self) -> Floats:
-        """Every side of every outline, shape (n, 2 ends, 2)."""
-        sides = [np.stack([o, np.roll(o, -1, axis=0)], axis=1) for o in self.outlines]
-        return np.concatenate([np.empty((0, 2, 2)), *sides])
-
-    def beside(self, segments: Floats, stations: Floats, distance: float) -> Floats:
-        """Points just left and right of segments, shape (2, segments, stations, 2)."""
-        step = segments[:, 1] - segments[:, 0]
-        length = np.maximum(np.hypot(*step.T), 1e-300)[:, None]
-        offset = step[:, ::-1] * [-1, 1] / length * distance
-        along = segments[:, None, 0] + stations[:, None] * step[:, None]
-        return np.stack([along + offset[:, None], along - offset[:, None]])
+    def bounds(self, outline: Curves) -> tuple[Floats, Floats]:
+        """The least and the greatest u and v of an outline."""
+        if not outline.turn.any():
+            corners = self.frame.coordinates(outline.start)
+            return corners.min(axis=0), corners.max(axis=0)
+        extents = np.array([outline.extent(dual) for dual in self.frame.duals])
+        return extents[:, 0].min(axis=1), extents[:, 1].max(axis=1)
 
     @cached_property
-    def _probes(self) -> tuple[Floats, Ints]:
-        # Every region is bounded by outlines, so points beside them see all of the pattern.
-        points = self.beside(
-            self.segments, _PROBE_STATIONS, _PROBE_OFFSET * self.period.max()
-        ).reshape(-1, 2)
+    def curves(self) -> Curves:
+        """Every side of every outline."""
+        return Curves.joined(self.outlines)
+
+    @property
+    def corners(self) -> Floats:
+        """x and y of the start of each side."""
+        return np.column_stack([self.curves.start.real, self.curves.start.imag])
+
+    def _pieces(self) -> tuple[Ints, Floats, Floats]:
+        """The sides cut wherever another meets them: each part's side, start and share of it."""
+        curves, close = self.curves, 100 * COINCIDENT * self.period.max()
+        low, high = self.bounds(curves)
+        if len(self.outlines) == 1 and (high - low < self.period).all():
+            return np.arange(len(curves)), np.zeros(len(curves)), np.ones(len(curves))
+        reach = np.floor((high - low + close) / self.period).astype(int)
+        shifts = itertools.product(*(range(-count, count + 1) for count in reach))
+        copies = Curves.joined(curves.shifted(self.frame.points(self.period * s)) for s in shifts)
+        points = np.unique(np.append(copies.start, curves.crossings(close, copies)).round(12))
+        rows = []
+        for side in range(len(curves)):
+            fraction, distance = curves[[side]].nearest(points)
+            cuts = np.unique(np.append(fraction[distance < close], [0, 1]).round(7))
+            rows += [(side, a, b - a) for a, b in itertools.pairwise(cuts.tolist())]
+        table = np.array(rows)
+        return table[:, 0].astype(int), table[:, 1], table[:, 2]
+
+    @cached_property
+    def _probes(self) -> tuple[Points, Ints]:
+        # Every region is bounded by such parts, so points beside them see all of the pattern.
+        side, start, share = self._pieces()
+        curves, stations = self.curves[side], start + _PROBE_STATIONS[:, None] * share
+        step = 1j * curves.tangent(stations) * _PROBE_OFFSET * self.period.max()
+        points = (curves.at(stations) + np.array([step, -step])).ravel()
         return points, self.labels(points)
 
     @cached_property
@@ -92,21 +157,36 @@ class Pattern:
         return bool(self.metal[list(self.present)].any())
 
     @property
-    def dielectrics(self) -> list[complex]:
-        """The permittivities that show."""
-        return [self.epsilon[label].item() for label in self.present if not self.metal[label]]
+    def lossy_metal(self) -> bool:
+        """Whether any metal that shows has a finite conductivity."""
+        return any(self.conductors[label] for label in self.present)
+
+    @property
+    def dielectrics(self) -> Any:
+        """The permittivities that show, shape (material, axis)."""
+        return self.epsilon[[label for label in self.present if not self.metal[label]]]
+
+    @property
+    def mixes_polarizations(self) -> bool:
+        """Whether a permittivity differs between x and y, so that TE and TM are no modes."""
+        return bool((self.dielectrics[:, 0] != self.dielectrics[:, 1]).any())
 
     @property
     def aligned(self) -> bool:
-        """Whether every side is parallel to x or y."""
-        step = np.abs(self.segments[:, 1] - self.segments[:, 0]) / self.period
-        return self.uniform or bool((step.min(axis=1) < COINCIDENT).all())
+        """Whether a tensor grid can follow every side."""
+        step = np.abs(self.frame.coordinates(self.curves.end - self.curves.start)) / self.period
+        straight = (step.min(axis=1) < COINCIDENT).all() and not self.curves.bent.any()
+        return self.frame == Frame(self.frame.period) and (self.uniform or bool(straight))
 
     def mirrors(self, axis: int, position: float) -> bool:
         """Whether the pattern is its own image in the line where coordinate `axis` = position."""
         if self.uniform:
             return True
         points, labels = self._probes
-        image = points.copy()
-        image[:, axis] = 2 * position - image[:, axis]
+        image = (2 * position - points.conj()) if axis == 0 else (2j * position + points.conj())
         return bool((self.labels(image) == labels).all())
+
+
+def _principal(material: Material) -> list[complex]:
+    loss = 1 + 1j * material.loss_tangent if material.loss_tangent else 1.0
+    return [0.0 if material.metal else value * loss for value in material.principal]

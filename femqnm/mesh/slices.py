@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from femqnm.mesh.pattern import Floats, Ints
+from femqnm.cells.contours import Points
+from femqnm.mesh.curve_sets import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +22,14 @@ class QuadMesh:
 
     `twin[axis]` maps each point on the high wall to its image on the low one and is -1
     elsewhere; `wall[axis]` is -1, 0 or 1 for the low wall, the inside and the high wall.
+    `nodes[quad, i, j]` is x + iy at the Lobatto points of each element, which give its shape.
     """
 
     points: Floats
     quads: Ints
     wall: Ints
     twin: Ints
+    nodes: Points
 
 
 PlaneMesh = TensorGrid | QuadMesh

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femqnm.mesh.pattern import Floats
+from femqnm.mesh.curve_sets import Floats
 
 _SAMPLES = np.geomspace(1e-2, 1e7, 64)
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +18,11 @@ from femqnm.mesh.plan import MeshPlan, TopologyError
 from femqnm.solve.derivatives import Wanted, differentiate
 from femqnm.solve.discretisation import Discretisation, SymmetryClass
 from femqnm.solve.eigen.backend import choose_backend
-from femqnm.solve.eigen.couplings import as_mode
+from femqnm.solve.eigen.couplings import as_mode, coupled_mode
 from femqnm.solve.eigen.mode_search import ModeSearch
-from femqnm.solve.eigen.polish import Root
-from femqnm.solve.ports import at_fixed_angle, pinned, ports_of
+from femqnm.solve.ports import ports_of
 from femqnm.solve.results import Derivatives, Modes, Spectrum
+from femqnm.solve.sweeps.reduced_modes import reduced_poles
 from femqnm.solve.sweeps.sweeper import Sweeper
 from femqnm.threads import tuned_threads
 
@@ -38,7 +40,7 @@ def listed_modes(search: ModeSearch, mesh: Discretisation, notes: Iterable[str] 
         search.backend,
         mesh.accuracy.name,
         search.unknowns,
-        tuple(notes),
+        (*mesh.layout.notes, *notes),
     )
 
 
@@ -46,7 +48,7 @@ class Analysis:
     """A cell meshed for the frequency `near`, in GHz.
 
     With `like`, that analysis's mesh is moved onto this cell if it can be, which makes results
-    vary smoothly between the two. At a fixed angle, modes are those of the wave vector at `near`.
+    vary smoothly between the two. At a fixed angle, modes are the poles of S at that angle.
     """
 
     def __init__(
@@ -62,54 +64,81 @@ class Analysis:
         self.stack, self.near, self.accuracy = cell.stack(), near, resolve_accuracy(accuracy)
         self._k, self._backend, self._memory = near * WAVENUMBER_PER_GHZ, backend, max_memory_gb
         self.ports = ports_of(self.stack, np.array([self._k]))
-        self._sweepers: dict[tuple[bool, float], Sweeper] = {}
-        self._roots: list[Root] = []
+        self._sweepers: dict[float, Sweeper] = {}
+        self._poles: list[tuple[tuple[SymmetryClass, ...], complex]] = []
         similar = like and like.accuracy == self.accuracy and abs(like.near / near - 1) < 0.1
         # Only the plans are held, so that a chain of analyses frees its factors.
-        self._plans: dict[tuple[bool, float], tuple[MeshPlan, float]] = {}
+        self._plans: dict[float, tuple[MeshPlan, float]] = {}
         if like and similar:
             self._plans.update(like._plans)
 
-    def _sweeper(self, pin: bool, highest: float = 0.0) -> Sweeper:
-        """The mesh for wave numbers up to `highest`, at a fixed wave vector if `pin`."""
-        scale = 1.25 ** np.ceil(np.log(max(highest / self._k / _HIGHEST, 1)) / np.log(1.25))
-        key = pin and at_fixed_angle(self.stack), float(scale)
+    def _sweeper(self, highest: float = 0.0) -> Sweeper:
+        """The mesh for wave numbers up to `highest`."""
+        key = float(1.25 ** np.ceil(np.log(max(highest / self._k / _HIGHEST, 1)) / np.log(1.25)))
         if key not in self._sweepers:
-            stack = pinned(self.stack, self.near) if pin else self.stack
+            meshed = partial(
+                Discretisation,
+                self.stack,
+                accuracy=self.accuracy,
+                memory_gb=self._memory,
+                lights=[self.stack.incidence],
+            )
             mesh = None
             if key in self._plans:
-                plan, k = self._plans[key]
-                try:
-                    mesh = Discretisation(stack, k, self.accuracy, self._memory, plan)
-                except TopologyError:
-                    mesh = None
-            mesh = mesh or Discretisation(stack, self._k * key[1], self.accuracy, self._memory)
+                with suppress(TopologyError):
+                    mesh = meshed(k=self._plans[key][1], plan=self._plans[key][0])
+            mesh = mesh or meshed(k=self._k * key)
             self._sweepers[key], self._plans[key] = Sweeper(mesh, self.ports), (mesh.plan, mesh.k)
         return self._sweepers[key]
 
     def modes(self, count: int, reach: float | None = None) -> Modes:
         """One eigensolve: up to `count` nearest port-coupled modes within `reach` GHz of `near`."""
-        mesh = self._sweeper(pin=True).mesh
-        search = ModeSearch(self._k, count, self.ports, choose_backend(self._backend))
+        sweeper, radius = self._sweeper(), self._k * (reach / self.near if reach else _REACH)
+        mesh = sweeper.mesh
         with tuned_threads():
-            search.look(
-                mesh, self._k, count + 1, self._k * (reach / self.near if reach else _REACH)
-            )
-        self._roots = search.roots
+            if any(mesh.tilt.axes) or sweeper.model.hard.any():
+                return self._reduced_modes(sweeper, count, radius)
+            search = ModeSearch(self._k, count, self.ports, choose_backend(self._backend))
+            search.look(mesh, self._k, count + 1, radius)
+        self._poles = [
+            ((tuple(w.electric for w in root.model.walls),), root.k) for root in search.roots
+        ]
         return listed_modes(search, mesh)
+
+    def _reduced_modes(self, sweeper: Sweeper, count: int, radius: float) -> Modes:
+        """With a tilt or lossy metal, the sweep's own factors are far cheaper than the pencil's."""
+        found = reduced_poles(sweeper, max(self._k - radius, 0.1 * self._k), self._k + radius)
+        found = sorted(
+            (p for p in found if abs(p.k - self._k) < radius), key=lambda p: abs(p.k - self._k)
+        )
+        self._poles = [(pole.sectors, pole.k) for pole in found]
+        nearest = sorted(found[:count], key=lambda pole: pole.k.real)
+        modes = tuple(
+            coupled_mode(p.k, p.couplings, self.ports, self.accuracy.sweep) for p in nearest
+        )
+        notes = tuple(sweeper.mesh.layout.notes)
+        return Modes(
+            modes,
+            self.ports,
+            self.stack,
+            "reduced basis",
+            self.accuracy.name,
+            sweeper.model.size,
+            notes,
+        )
 
     def spectrum(self, frequencies: ArrayLike) -> Spectrum:
         """The directly solved S."""
         values = np.array(frequencies, dtype=float, ndmin=1)
         with tuned_threads():
-            return self._sweeper(False, values.max() * WAVENUMBER_PER_GHZ).spectrum(values)
+            return self._sweeper(values.max() * WAVENUMBER_PER_GHZ).spectrum(values)
 
-    def _located(self, pole: complex) -> tuple[SymmetryClass, complex]:
+    def _located(self, pole: complex) -> tuple[tuple[SymmetryClass, ...], complex]:
         k = pole * WAVENUMBER_PER_GHZ
-        root = min(self._roots, key=lambda root: abs(root.k - k), default=None)
-        if root is None or abs(root.k - k) > 1e-3 * abs(k):
+        found = min(self._poles, key=lambda own: abs(own[1] - k), default=None)
+        if found is None or abs(found[1] - k) > 1e-3 * abs(k):
             raise InputError(f"{pole} GHz is not among this analysis's modes; call modes() first")
-        return tuple(walls.electric for walls in root.model.walls), root.k
+        return found
 
     def derivatives(
         self,
@@ -121,7 +150,7 @@ class Analysis:
         """Derivatives by x of `poles`, their ratios, and S; `build(x)` is this analysis's cell."""
         x, located = np.array(x, dtype=float, ndmin=1), [self._located(pole) for pole in poles]
         k = np.array(frequencies, dtype=float, ndmin=1) * WAVENUMBER_PER_GHZ
-        driven, free = self._sweeper(False, k.max(initial=0.0)), self._sweeper(pin=True)
+        driven, free = self._sweeper(k.max(initial=0.0)), self._sweeper()
 
         def stack(values: Array) -> Stack:
             return build(values).stack()
@@ -129,8 +158,6 @@ class Analysis:
         with tuned_threads():
             if driven is free:
                 return Derivatives(*differentiate(free, stack, x, Wanted(located, k)))
-            of_modes = differentiate(
-                free, lambda values: pinned(stack(values), self.near), x, Wanted(located, k[:0])
-            )
+            of_modes = differentiate(free, stack, x, Wanted(located, k[:0]))
             of_s = differentiate(driven, stack, x, Wanted([], k))
             return Derivatives(of_modes[0], of_modes[1], of_s[2])

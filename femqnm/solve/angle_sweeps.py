@@ -1,7 +1,8 @@
-"""One sweep for each angle of incidence, in parallel."""
+"""One sweep for each angle of incidence. The angles share a mesh, its factors and a basis."""
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -15,7 +16,8 @@ from femqnm.cells.quantities import Quantity
 from femqnm.cells.stack import Incidence, Stack, Structure
 from femqnm.door import present
 from femqnm.errors import AccuracyWarning, InputError
-from femqnm.parallel import open_executor
+from femqnm.fem.arrays import Array
+from femqnm.parallel import check_workers, open_executor
 from femqnm.solve.json_values import RESULT_VERSION
 from femqnm.solve.results import Spectrum
 
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
 MAX_ANGLES = 361
 MAX_POINTS = 1_000_000  # angles times frequencies
+_PER_TASK = 8  # angles, on a cluster
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,11 @@ class AngleSweep:
 
     theta: tuple[float, ...]
     spectra: tuple[Spectrum, ...]
+
+    @property
+    def phi(self) -> tuple[float, ...]:
+        """The azimuth of each spectrum."""
+        return tuple(spectrum.stack.incidence.phi for spectrum in self.spectra)
 
     def __iter__(self) -> Iterator[Spectrum]:
         return iter(self.spectra)
@@ -46,7 +54,8 @@ class AngleSweep:
         """What `femqnm angles --json` prints."""
         return {
             "theta": list(self.theta),
-            "phi": self.spectra[0].stack.incidence.phi,
+            "phi": self.phi[0],
+            "each_phi": list(self.phi),
             "sweeps": [spectrum.to_json() for spectrum in self.spectra],
             "version": RESULT_VERSION,
         }
@@ -70,7 +79,7 @@ def sweep_angles(
     stop: Quantity,
     points: int = 201,
     *,
-    phi: Quantity | None = None,
+    phi: Quantity | Iterable[Quantity] | None = None,
     polarization: str | None = None,
     accuracy: str = "normal",
     all_ports: bool = False,
@@ -79,38 +88,70 @@ def sweep_angles(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> AngleSweep:
-    """`sweep` at each fixed angle `theta`, on local processes or a Dask `scheduler`.
+    """`sweep` at each fixed angle `theta`, for each `phi` in turn.
 
-    `phi` and `polarization` default to the cell's own.
+    `phi` and `polarization` default to the cell's own. The angles share most of their work, so they
+    run in this process unless `workers` or a Dask `scheduler` is given.
     """
-    from femqnm.solve.solver import as_stack
+    from femqnm.solve.solver import as_stack, sweep_frequencies
 
     stack = as_stack(cell)
     given = quantities.entries(theta, "theta", MAX_ANGLES)
-    if not given:
-        raise InputError("theta is empty. Give at least one angle, such as [0, 15, 30].")
-    if len(given) * quantities.number(points, "points") > MAX_POINTS:
+    planes: list[Any] = (
+        quantities.entries(phi, "phi", MAX_ANGLES) if quantities.is_list(phi) else [phi]
+    )
+    if not given or not planes:
+        key = "phi" if given else "theta"
+        raise InputError(f"{key} is empty. Give at least one angle, such as [0, 15, 30].")
+    count = len(given) * len(planes)
+    if count * quantities.number(points, "points") > MAX_POINTS or count > MAX_ANGLES:
         raise InputError(
-            f"{len(given)} angles of {points} points pass the limit of {MAX_POINTS:,} in all."
+            f"{count} angles of {points} points pass the limit of {MAX_POINTS:,} in all, "
+            f"or of {MAX_ANGLES} angles."
         )
-    stacks = [_turned(stack, angle, phi, polarization) for angle in given]
+    check_workers(workers, scheduler)
+    stack = replace(stack, ports=None) if all_ports else stack
+    stacks = [_turned(stack, angle, plane, polarization) for plane in planes for angle in given]
+    band = quantities.frequency(start, "start"), quantities.frequency(stop, "stop")
     task = partial(
-        quiet_sweep,
-        start=quantities.frequency(start, "start"),
-        stop=quantities.frequency(stop, "stop"),
-        points=points,
+        _sweep_together,
+        frequencies=sweep_frequencies(*band, points),
         accuracy=accuracy,
-        all_ports=all_ports,
         estimate_error=estimate_error,
         max_memory_gb=max_memory_gb,
     )
-    with open_executor(workers, scheduler, tasks=len(stacks)) as executor:
-        spectra = tuple(executor.map(task, stacks))
+    if scheduler is None and workers in (None, 1):
+        spectra = task(stacks)
+    else:
+        size = math.ceil(count / workers) if workers else _PER_TASK
+        parts = [stacks[first : first + size] for first in range(0, count, size)]
+        with open_executor(workers, scheduler, tasks=len(parts)) as executor:
+            spectra = [spectrum for part in executor.map(task, parts) for spectrum in part]
     angles = tuple(turned.incidence.theta for turned in stacks)
     for angle, spectrum in zip(angles, spectra, strict=True):
         for text in spectrum.warnings:
             warnings.warn(f"At theta = {angle:g}: {text}", AccuracyWarning, stacklevel=2)
-    return AngleSweep(angles, spectra)
+    return AngleSweep(angles, tuple(spectra))
+
+
+def _sweep_together(
+    stacks: list[Stack],
+    frequencies: Array,
+    accuracy: str,
+    estimate_error: bool,
+    max_memory_gb: float | None,
+) -> list[Spectrum]:
+    from femqnm.mesh.accuracy import resolve_accuracy
+    from femqnm.solve.estimates import with_s_errors
+    from femqnm.solve.solver import unlisted_power
+    from femqnm.solve.sweeps.sweeper import layered_spectra
+
+    level = resolve_accuracy(accuracy)
+    spectra = layered_spectra(stacks, frequencies, level, max_memory_gb)
+    if estimate_error:
+        finer = layered_spectra(stacks, frequencies, level.reference(), max_memory_gb)
+        spectra = list(map(with_s_errors, spectra, finer))
+    return [replace(own, warnings=own.warnings + unlisted_power(own)) for own in spectra]
 
 
 def quiet_sweep(stack: Stack, *args: Any, **options: Any) -> Spectrum:

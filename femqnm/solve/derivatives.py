@@ -8,7 +8,8 @@ matrices on meshes of one topology; nothing is factorised again.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, is_dataclass
+from contextlib import suppress
+from dataclasses import dataclass, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,15 @@ from femqnm.errors import InputError, SolverError
 from femqnm.fem.arrays import Array
 from femqnm.mesh.plan import TopologyError
 from femqnm.solve.discretisation import Discretisation, SymmetryClass
-from femqnm.solve.eigen.couplings import ratio_ports
+from femqnm.solve.sweeps.illumination import Illumination
+from femqnm.solve.sweeps.reduced_band import ReducedBand
 from femqnm.solve.sweeps.reduced_model import ReducedModel
+from femqnm.solve.sweeps.reduced_modes import trained_near
+from femqnm.solve.sweeps.residues import Residue, refined
 from femqnm.solve.sweeps.sweeper import Sweeper
 
 Builder = Callable[[Array], Stack]
 _STEP = 1e-5  # the largest relative change of any number in the stack
-_BLEND = 0.2  # of a step, each way, on the reduced tables
 _NUDGE = 20  # steps away from a point where the mesh's topology changes
 
 
@@ -33,7 +36,7 @@ _NUDGE = 20  # steps away from a point where the mesh's topology changes
 class Wanted:
     """The poles (with their sectors) and the real wave numbers to differentiate at."""
 
-    poles: Sequence[tuple[SymmetryClass, complex]]
+    poles: Sequence[tuple[tuple[SymmetryClass, ...], complex]]
     k: Array
 
 
@@ -70,78 +73,117 @@ def _steps(build: Builder, x: Array, index: int, stack: Stack) -> list[float]:
     return allowed
 
 
-def _column(sweeper: Sweeper, moved: Discretisation, wanted: Wanted) -> list[Array]:
-    """The changes of poles, ratios and S from the sweeper's cell to a nearby one."""
-    ports, count = sweeper.ports, len(wanted.k)
-    poles, ratios = np.zeros((2, len(wanted.poles)), complex)
-    s = np.zeros((count, len(ports), len(ports)), complex)
-    for sector in sweeper.mesh.sectors(ports):
-        own = [number for number, (where, _) in enumerate(wanted.poles) if where == sector]
-        near = [wanted.poles[number][1] for number in own]
-        # The exact pole would make the driven problem singular.
-        k = np.concatenate([wanted.k, [pole - 0.3 * pole.imag for pole in near]])
-        for band, chosen in sweeper.cover(sector, k):
-            other = band.moved(moved)
-            sides = [band.tables.towards(other, fraction) for fraction in (_BLEND, -_BLEND)]
-            real = chosen[chosen < count]
-            if len(real):
-                s[real] += sides[0].scattering(k[real].real) - sides[1].scattering(k[real].real)
-            for index in chosen[chosen >= count] - count:
-                poles[own[index]], ratios[own[index]] = _mode_change(sides, near[index], sweeper)
-    s *= sweeper.open_pairs(wanted.k)
-    return [change / (2 * _BLEND) for change in (poles / WAVENUMBER_PER_GHZ, ratios, s)]
+class _Linearised:
+    """One band's part in the derivatives: of S at some wave numbers, and of some poles."""
+
+    def __init__(
+        self, band: ReducedBand, light: Illumination, wanted: Wanted, rows: Array, modes: list[int]
+    ) -> None:
+        self.band, self.rows, self.modes = band, rows, modes
+        self.model = band.model(light, len(rows) + 6 * len(modes))
+        poles = [wanted.poles[number][1] for number in modes]
+        self.residues = [Residue(self.model, refined(self.model, pole) or pole) for pole in poles]
+        self.k = np.concatenate([wanted.k[rows], *(own.points for own in self.residues)])
+        self.change = self.model.linearised(self.k)
+
+    def add(self, moved: Discretisation, light: Illumination, totals: list[Array]) -> None:
+        """Add the changes of poles, ratios and the faces' S on the way to a nearby mesh."""
+        other = self.model.like(self.band.operator.moved(moved), light)
+        change, count = self.change(other), len(self.rows)
+        totals[2][self.rows] += change[:count]
+        rings = self.k[count:]
+        change = change[count:] + _outer_change(self.model, other, rings)
+        for number, residue, part in zip(
+            self.modes, self.residues, np.split(change, len(self.modes) or 1), strict=False
+        ):
+            totals[0][number], totals[1][number] = residue.changes(part)
 
 
-def _mode_change(
-    sides: list[ReducedModel], k: complex, sweeper: Sweeper
-) -> tuple[complex, complex]:
-    (ahead, waves), (behind, others) = (tables.mode(k) for tables in sides)
-    first, second = ratio_ports(waves, sweeper.ports)
-    with np.errstate(all="ignore"):  # a mode may miss port 1 altogether
-        return ahead - behind, waves[second] / waves[first] - others[second] / others[first]
+def _outer_change(model: ReducedModel, other: ReducedModel, k: Array) -> Array:
+    """That of the outer gaps' own S. Beside its poles only the change of 1/S is nearly linear."""
+    before, after = (own.light.through(own.operator.model, k)[0] for own in (model, other))
+    with np.errstate(all="ignore"):
+        near_pole = (np.abs(before) > 3) & (after != 0)
+        return np.asarray((after - before) * np.where(near_pole, before / after, 1.0))
 
 
-def _partial(
-    sweeper: Sweeper, build: Builder, x: Array, index: int, wanted: Wanted
-) -> list[Array] | None:
-    mesh = sweeper.mesh
+class _Differences:
+    """The changes from a sweeper's cell to nearby ones."""
+
+    def __init__(self, sweeper: Sweeper, wanted: Wanted) -> None:
+        self.sweeper, self.wanted, self.parts = sweeper, wanted, []
+        count, light = len(wanted.k), sweeper.lights[0]
+        for sectors in sweeper.families:
+            own = [
+                n for n, (where, _) in enumerate(wanted.poles) if _home(where, sweeper) == sectors
+            ]
+            k = np.concatenate([wanted.k, trained_near([wanted.poles[n][1] for n in own])])
+            for band, chosen, _ in sweeper.cover(sectors, k):
+                modes = [own[index] for index in chosen[chosen >= count] - count]
+                self.parts.append(_Linearised(band, light, wanted, chosen[chosen < count], modes))
+
+    def towards(self, moved: Discretisation) -> list[Array]:
+        """The changes of poles in GHz, of ratios and of S."""
+        old, k = self.sweeper.lights[0], self.wanted.k
+        light = Illumination(moved, moved.lights[0], old.ports)
+        outer = light.through(moved.model(self.sweeper.families[0][0]), k)[0]
+        totals = [
+            *np.zeros((2, len(self.wanted.poles)), complex),
+            outer - old.through(self.sweeper.model, k)[0],
+        ]
+        for part in self.parts:
+            part.add(moved, light, totals)
+        is_open = old.is_open(k)
+        return [
+            totals[0] / WAVENUMBER_PER_GHZ,
+            totals[1],
+            totals[2] * (is_open[:, :, None] & is_open[:, None]),
+        ]
+
+
+def _home(sectors: tuple[SymmetryClass, ...], sweeper: Sweeper) -> tuple[SymmetryClass, ...]:
+    """The family that holds these sectors, also once a mirror is gone."""
+    return max(
+        sweeper.families, key=lambda family: max(sum(np.equal(sectors[0], own)) for own in family)
+    )
+
+
+def _partial(differences: _Differences, build: Builder, x: Array, index: int) -> list[Array]:
+    mesh = differences.sweeper.mesh
     steps = _steps(build, x, index, mesh.stack)
     if not steps:
-        return None
-    try:
+        return []
+    with suppress(TopologyError, InputError):
         moved = mesh.moved(_shifted(build, x, index, steps[0]))
-    except (TopologyError, InputError):
-        # The parameter parts coincident edges or breaks a mirror: mesh a cell just beside it.
-        moved = None
+        return [change / steps[0] for change in differences.towards(moved)]
+    # The parameter parts coincident edges or breaks a mirror: mesh a cell just beside it.
     for step in steps:
-        try:
-            if moved is None:
-                beside = _shifted(build, x, index, _NUDGE * step)
-                mesh = Discretisation(beside, mesh.k, mesh.accuracy, mesh.memory_gb)
-                sweeper = Sweeper(mesh, sweeper.ports)
-                moved = mesh.moved(_shifted(build, x, index, (_NUDGE + 1) * step))
-                sectors = mesh.sectors(sweeper.ports)
-                poles = [(_merged(where, sectors), pole) for where, pole in wanted.poles]
-                wanted = Wanted(poles, wanted.k)
-            return [change / step for change in _column(sweeper, moved, wanted)]
-        except (TopologyError, InputError):
-            moved = None
+        with suppress(TopologyError, InputError):
+            beside, accuracy = (
+                _shifted(build, x, index, _NUDGE * step),
+                replace(mesh.accuracy, join=0.0),
+            )
+            fresh = Discretisation(
+                beside, mesh.k, accuracy, mesh.memory_gb, lights=[beside.incidence]
+            )
+            moved = fresh.moved(_shifted(build, x, index, (_NUDGE + 1) * step))
+            sweeper = Sweeper(fresh, differences.sweeper.lights[0].ports)
+            return [
+                change / step for change in _Differences(sweeper, differences.wanted).towards(moved)
+            ]
     raise SolverError(f"the cell's topology does not vary smoothly with parameter {index}")
-
-
-def _merged(sector: SymmetryClass, sectors: list[SymmetryClass]) -> SymmetryClass:
-    """The sector that holds `sector` once a mirror is gone."""
-    return max(sectors, key=lambda other: sum(a == b for a, b in zip(sector, other, strict=True)))
 
 
 def differentiate(sweeper: Sweeper, build: Builder, x: Array, wanted: Wanted) -> list[Array]:
     """The derivatives of poles (GHz), ratios and S, with the parameter as the last axis."""
-    count = len(sweeper.ports)
+    count = len(sweeper.lights[0].ports)
     shapes = [(len(wanted.poles),)] * 2 + [(len(wanted.k), count, count)]
     results = [np.zeros((*shape, len(x)), complex) for shape in shapes]
-    for index in range(len(x) if len(wanted.poles) + len(wanted.k) else 0):
-        for result, column in zip(
-            results, _partial(sweeper, build, x, index, wanted) or [], strict=False
-        ):
-            result[..., index] = column
+    if len(wanted.poles) + len(wanted.k):
+        differences = _Differences(sweeper, wanted)
+        for index in range(len(x)):
+            for result, column in zip(
+                results, _partial(differences, build, x, index), strict=False
+            ):
+                result[..., index] = column
     return results

@@ -2,24 +2,39 @@
 
 from __future__ import annotations
 
-from femqnm.cells.stack import Port, Stack
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from femqnm.cells.stack import Incidence, Port, Stack
 from femqnm.fem.layered.stack_operator import StackOperator
+from femqnm.fem.layered.uniform.uniform_run import Tilt
 from femqnm.fem.layered.walls import Walls
 from femqnm.mesh.accuracy import Accuracy
-from femqnm.mesh.layout import LayerRun, Layout
-from femqnm.mesh.plan import MeshPlan, RecentCache
+from femqnm.mesh.frame import Frame
+from femqnm.mesh.layout import LayerRun, Layout, choose_frame
+from femqnm.mesh.plan import MeshPlan
 from femqnm.mesh.run_meshes import mesh_runs
 from femqnm.mesh.slices import RunMesh
 from femqnm.solve import ports as port_waves
 from femqnm.solve.factors.pencil import Pencil
+from femqnm.solve.factors.rough_pencil import RoughPencil
 from femqnm.solve.limits import check_cell, check_model
 
 SymmetryClass = tuple[bool, ...]  # per axis: whether the low mirror wall is electric
 HEADROOM = 1.3  # the condensation holds up to this many times the mesh's wave number
+_TILT_ROOM = 1.2  # by about this much a sweep stays below that
+_LEAST_ORDERS = 3.3  # that feel a tilt exactly
 
 
 class Discretisation:
-    """Meshed for wave number k. With another's `plan`, its mesh is moved onto this stack."""
+    """Meshed for wave number k. With another's `plan`, its mesh is moved onto this stack.
+
+    Its walls have the stack's own Bloch phase at k. Given `lights`, they have none, or that of the
+    zone's edge, and each of those incidences is a tilt on top of it. That keeps the mirrors.
+    """
 
     def __init__(
         self,
@@ -28,62 +43,110 @@ class Discretisation:
         accuracy: Accuracy,
         memory_gb: float | None = None,
         plan: MeshPlan | None = None,
+        lights: Sequence[Incidence] = (),
     ) -> None:
         self.stack, self.k, self.accuracy, self.memory_gb = stack, k, accuracy, memory_gb
-        self.top, self.plan = HEADROOM * k, plan or MeshPlan()
-        self.standing = port_waves.standing_axes(stack)
-        self.moving = port_waves.at_fixed_angle(stack)
+        self.top, self.plan, self.lights = HEADROOM * k, plan or MeshPlan(), tuple(lights)
         if plan is None:
             check_cell(stack, k, self.top, memory_gb)
-        doubled = 2 * port_waves.bloch_turns(stack, 0.0) * self.standing
-        self.plan.require("incidence", (self.standing, self.moving, doubled.tolist()))
-        self.layout = Layout(stack, k, accuracy, self.standing, self.plan)
+        tilts_only = all(light.bloch is None for light in lights or [stack.incidence])
+        frame = choose_frame(stack, k, tilts_only and bool(lights or not stack.incidence.theta))
+        self.turns = port_waves.frame_turns(stack, frame, k)
+        self.standing, self.tilt = 2 * self.turns % 1 == 0, Tilt()
+        if lights:
+            self._choose_tilt(frame)
+        fixed = (2 * self.turns * self.standing).tolist()
+        self.plan.require("incidence", (self.standing.tolist(), fixed, self.tilt.axes))
+        x, y = self.standing.tolist()
+        self.layout = Layout(stack, k, accuracy, (x, y), self.plan, frame)
         self._meshes: dict[SymmetryClass, dict[LayerRun, RunMesh]] = {}
-        self._models = RecentCache(12)
+        self._models: dict[SymmetryClass, StackOperator] = {}
         self._pencils: dict[SymmetryClass, Pencil] = {}
         self._meshed: set[SymmetryClass] = self.plan.keep("sectors", set)
         for sector in list(self._meshed):
             self.meshes(sector)  # so that a mesh that cannot follow says so now
 
+    def _choose_tilt(self, frame: Frame) -> None:
+        lit = [replace(self.stack, incidence=light) for light in self.lights]
+        turns = np.array(
+            [[port_waves.frame_turns(s, frame, k) for k in (0.0, self.top)] for s in lit]
+        )
+        still = (turns == turns[0, 0]).all(axis=(0, 1)) & (2 * turns[0, 0] % 1 == 0)
+        self.turns, self.standing = (
+            np.where(still, turns[0, 0], np.round(turns[0, 0])),
+            np.ones(2, bool),
+        )
+        tilts = 2 * np.pi * (turns - self.turns) / frame.period @ np.array(frame.duals, complex)
+        largest = float(np.abs(tilts).max())
+        if largest:
+            axes = bool(tilts.real.any()), bool(tilts.imag.any())
+            reach = max(
+                self.accuracy.tilt_reach * largest / _TILT_ROOM,
+                _LEAST_ORDERS
+                * 2
+                * np.pi
+                / min(frame.period)
+                * (max(frame.period) < 4 * min(frame.period)),
+            )
+            self.tilt = Tilt(axes, largest, reach)
+
     def moved(self, stack: Stack) -> Discretisation:
         """The same unknowns on a nearby stack. Raises TopologyError if the mesh cannot follow."""
-        return Discretisation(stack, self.k, self.accuracy, self.memory_gb, self.plan)
+        lights = (stack.incidence,) if len(self.lights) == 1 else self.lights
+        return Discretisation(stack, self.k, self.accuracy, self.memory_gb, self.plan, lights)
 
-    def sectors(self, ports: tuple[Port, ...]) -> list[SymmetryClass]:
-        """The mirror problems that the ports reach."""
+    def sectors(self, ports: tuple[Port, ...], stack: Stack | None = None) -> list[SymmetryClass]:
+        """The mirror problems that the ports reach, at the incidence of this stack or another."""
         mirrored = [span.mirrored for span in self.layout.spans]
-        return port_waves.sectors_of(self.stack, ports, mirrored)
+        return port_waves.sectors_of(stack or self.stack, ports, mirrored)
 
-    def walls(self, sector: SymmetryClass, k: float) -> tuple[Walls, Walls]:
+    def flipped(self, sector: SymmetryClass, axes: Sequence[bool]) -> SymmetryClass:
+        """The sector with the other symmetry across these axes, where they have a mirror."""
+        rows = zip(sector, axes, self.layout.spans, strict=True)
+        return tuple(electric != (flip and span.mirrored) for electric, flip, span in rows)
+
+    def coupled(self, sector: SymmetryClass) -> tuple[SymmetryClass, ...]:
+        """The sectors that the tilt couples to this one, itself among them."""
+        flips = itertools.product(*({False, tilted} for tilted in self.tilt.axes))
+        return tuple(sorted({self.flipped(sector, axes) for axes in flips}, reverse=True))
+
+    def walls(self, sector: SymmetryClass) -> tuple[Walls, Walls]:
         """The wall conditions of one sector."""
-        turns = port_waves.bloch_turns(self.stack, k).tolist()
-        x, y = map(Walls, self.layout.spans, turns, self.standing, sector)
+        x, y = map(Walls, self.layout.spans, self.turns.tolist(), self.standing.tolist(), sector)
         return x, y
 
     def meshes(self, sector: SymmetryClass) -> dict[LayerRun, RunMesh]:
-        """The mesh of each patterned group."""
+        """The mesh of each patterned run. Sectors that are coupled share it."""
         if sector not in self._meshes:
-            magnetic = tuple(walls.magnetic for walls in self.walls(sector, self.k))
-            self._meshes[sector] = mesh_runs(self.layout, magnetic)
+            pairs = zip(self.walls(sector), self.tilt.axes, strict=True)
+            magnetic = tuple(None if tilted else walls.magnetic for walls, tilted in pairs)
+            meshes = mesh_runs(self.layout, magnetic)
+            self._meshes |= dict.fromkeys(self.coupled(sector), meshes)
             self._meshed.add(sector)
         return self._meshes[sector]
 
-    def model(self, sector: SymmetryClass, k: float) -> StackOperator:
-        """The operator of one sector. Only at a fixed angle does it depend on k."""
+    def model(self, sector: SymmetryClass) -> StackOperator:
+        """The operator of one sector."""
+        if sector not in self._models:
+            model = StackOperator(
+                self.layout, self.meshes(sector), self.walls(sector), self.top, self.tilt
+            )
+            check_model(model, self.memory_gb, len(self.coupled(sector)), bool(self.lights))
+            self._models[sector] = model
+        return self._models[sector]
 
-        def build() -> StackOperator:
-            model = StackOperator(self.layout, self.meshes(sector), self.walls(sector, k), self.top)
-            check_model(model, self.memory_gb)
-            return model
+    def pencil(
+        self, sector: SymmetryClass, k: complex, within: float = 0.0, rough: bool = False
+    ) -> Pencil:
+        """Factors at k, or the last ones if they are `within` that fraction of it.
 
-        return self._models.get((sector, k if self.moving else 0.0), build)
-
-    def pencil(self, sector: SymmetryClass, k: complex, within: float = 0.0) -> Pencil:
-        """Factors at k, or the last ones if they are `within` that fraction of it."""
-        last = self._pencils.pop(sector, None)
-        if last is None or abs(last.k - k) > (within + 1e-3) * abs(k):
+        `rough` ones need only serve as a preconditioner.
+        """
+        model, last = self.model(sector), self._pencils.pop(sector, None)
+        kind = RoughPencil if rough and not model.lossless else Pencil
+        if last is None or abs(last.k - k) > (within + 1e-3) * abs(k) or type(last) is not kind:
             del last
             # Round numbers can be exact resonances of an inner layer, where factors break down.
-            last = Pencil(self.model(sector, abs(k)), k * (1 + 1.37e-4))
+            last = kind(model, k * (1 + 1.37e-4))
         self._pencils[sector] = last
         return last

@@ -231,7 +231,7 @@ def driven_field(
 
 
 def _driven(mesh: Discretisation, sector: SymmetryClass, port: Port, tangential: float) -> Solution:
-    k, model = mesh.k, mesh.model(sector, mesh.k)
+    k, model = mesh.k, mesh.model(sector)
     incident = channel_shares(model, (port,), k)[:, 0] * tangential * _wave_size(model)
     source = model.channel_sources((-2j * model.channel_admittances(k) * incident)[:, None])
     if not source.any():  # the wave meets solid metal

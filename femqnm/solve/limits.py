@@ -59,7 +59,7 @@ def check_cell(stack: Stack, k: float, top: float, limit: float | None) -> None:
     reach = LINE_REACH * top * math.sqrt(max(media))
     lines = math.prod(1 + reach * period / (2 * math.pi) for period in stack.period)
     per_line = 50 + 3 * reach * depth
-    corners = max(sum(len(s.outline(16)) for s in layer.shapes) for layer in stack.layers)
+    corners = max(sum(len(c) for s in layer.shapes for c in s.contours()) for layer in stack.layers)
     face = 2 * lines + 8 * corners
     # Even a bare slab has a port, and a column of S, for every open order.
     needed = 64 * lines * per_line**2 + 64 * (face if corners else lines / 2) ** 2
@@ -71,31 +71,34 @@ def check_cell(stack: Stack, k: float, top: float, limit: float | None) -> None:
     _refuse_above(limit, needed, what, units)
 
 
-def model_bytes(model: StackOperator) -> float:
-    """The peak memory of a model's factors and bases, good to about a factor of 2."""
-    entry = 8 if model.symmetric and model.lossless else 16
+def model_bytes(model: StackOperator, sectors: int = 1, rough: bool = False) -> float:
+    """The peak memory of the factors and bases of so many sectors, good to about a factor of 2."""
+    entry = 8 if model.standing and (model.lossless or rough) else 16
     faces = {f.unknowns.start: f for gap in model.gaps for f in gap.faces}.values()
     sizes = np.array([face.unknowns.stop - face.unknowns.start for face in faces], dtype=float)
-    dense = 6 * (sizes**2).sum() + 8 * sizes.max(initial=0) ** 2
+    kept, passing = 3 * (sizes**2).sum(), 3 * (sizes**2).sum() + 8 * sizes.max(initial=0) ** 2
     inner = model.meshed - sizes.sum()
     widest = max((len(slab.matrices.edges) for slab in model.slabs), default=0)
     for gap in model.gaps:
         for face in gap.faces:
             # A tensor grid's map to the Floquet waves is never formed.
             width = 0 if isinstance(face.plane, TensorPlane) else face.free.sum()
-            dense += 2 * gap.cutoffs.size * (120 + 3 * width)
-    dense += sum(
+            kept += 2 * gap.cutoffs.size * (120 / sectors + 3 * width)
+    kept += sum(
         8 * (plane.cells * plane.order**2) ** 2
         for plane in {face.plane for face in faces}
         if not isinstance(plane, TensorPlane)
     )
-    return float(entry * (dense + inner * (700 + 0.35 * widest)) + 2000 * model.size)
+    kept += inner * (700 + 0.35 * widest)
+    return float(entry * (sectors * kept + passing) + 2000 * sectors * model.size)
 
 
-def check_model(model: StackOperator, limit: float | None) -> None:
+def check_model(model: StackOperator, limit: float | None, sectors: int, rough: bool) -> None:
     """The closer estimate from the numbered unknowns, before any matrix is assembled."""
     what = f"this cell's {model.size:,} unknowns at accuracy {model.layout.accuracy.name}"
-    _refuse_above(limit, model_bytes(model), what, "Lower the accuracy or simplify the shapes")
+    _refuse_above(
+        limit, model_bytes(model, sectors, rough), what, "Lower the accuracy or simplify the shapes"
+    )
 
 
 def check_points(points: int, ports: int, limit: float | None) -> None:

@@ -14,9 +14,11 @@ from femqnm.errors import InputError
 from femqnm.fem.arrays import Array
 from femqnm.fem.layered.stack_operator import StackOperator
 from femqnm.fem.layered.uniform.admittance import wave_admittance
+from femqnm.mesh.frame import Frame
 
 
-def _azimuth(stack: Stack) -> Array:
+def azimuth_of(stack: Stack) -> Array:
+    """The unit vector of the plane of incidence."""
     phi = math.radians(stack.incidence.phi)
     direction = np.array([math.cos(phi), math.sin(phi)])
     return np.where(np.abs(direction) < 1e-14, 0.0, direction)
@@ -28,19 +30,19 @@ def at_fixed_angle(stack: Stack) -> bool:
 
 
 def bloch_turns(stack: Stack, k: float | Array) -> Array:
-    """The zero order's wave vector in units of 2 pi / period, along the last axis."""
+    """The zero order's wave vector in units of the reciprocal vectors, along the last axis."""
     k = np.asarray(k)[..., None]
     if stack.incidence.bloch is not None:
         return np.asarray(stack.incidence.bloch + 0 * k)
     along = math.sqrt(stack.front) * math.sin(math.radians(stack.incidence.theta))
-    return np.asarray(k * along * _azimuth(stack) * stack.period / (2 * math.pi))
+    return np.asarray(k * along * (np.array(stack.vectors) @ azimuth_of(stack)) / (2 * math.pi))
 
 
-def standing_axes(stack: Stack) -> tuple[bool, bool]:
-    """Per axis, whether the wave number stays at the zone's centre or edge."""
-    doubled = 2 * bloch_turns(stack, 1.0)
-    standing = doubled == (0 if at_fixed_angle(stack) else np.round(doubled))
-    return bool(standing[0]), bool(standing[1])
+def frame_turns(stack: Stack, frame: Frame, k: float) -> Array:
+    """The same in the reciprocal vectors of the meshed cell."""
+    sides = np.array([[axis.real, axis.imag] for axis in frame.axes]) * np.c_[list(frame.period)]
+    turns = sides @ np.linalg.solve(stack.vectors, bloch_turns(stack, k))
+    return np.where(np.abs(2 * turns - np.round(2 * turns)) < 1e-13, np.round(2 * turns) / 2, turns)
 
 
 def pinned(stack: Stack, frequency: float) -> Stack:
@@ -51,19 +53,21 @@ def pinned(stack: Stack, frequency: float) -> Stack:
     return replace(stack, incidence=replace(stack.incidence, theta=0.0, bloch=(x, y)))
 
 
-def _epsilon(stack: Stack, port: Port) -> float:
+def port_medium(stack: Stack, port: Port) -> float:
+    """The permittivity of the half-space that a port lies in."""
     return stack.front if port.side == "front" else stack.back or 1.0
 
 
-def _wave_vectors(stack: Stack, ports: tuple[Port, ...], k: float | Array) -> Array:
+def wave_vectors(stack: Stack, ports: tuple[Port, ...], k: float | Array) -> Array:
+    """Each port's wave vector in the plane, shape (k, port, x or y)."""
     turns = bloch_turns(stack, k)[..., None, :] + np.reshape([p.order for p in ports], (-1, 2))
-    return np.asarray(2 * math.pi * turns / stack.period)
+    return np.asarray(2 * math.pi * turns @ np.linalg.inv(stack.vectors).T)
 
 
 def port_impedances(stack: Stack, ports: tuple[Port, ...], k: Array) -> Array:
     """Wave impedances in ohms at real wave numbers, shape (k, port); 0 where a port is closed."""
-    cutoffs = (_wave_vectors(stack, ports, k) ** 2).sum(axis=-1)
-    epsilon = np.array([_epsilon(stack, port) for port in ports])
+    cutoffs = (wave_vectors(stack, ports, k) ** 2).sum(axis=-1)
+    epsilon = np.array([port_medium(stack, port) for port in ports])
     te = np.array([port.polarization == "TE" for port in ports])
     y = wave_admittance(k[:, None], epsilon, cutoffs, te)
     return np.where(np.abs(y.real) > np.abs(y.imag), VACUUM_IMPEDANCE * k[:, None] / abs(y), 0.0)
@@ -75,7 +79,12 @@ def open_ports(stack: Stack, k: Array) -> tuple[Port, ...]:
     found: list[Port] = []
     for side, epsilon in (("front", stack.front), ("back", stack.back)):
         if epsilon is not None:
-            reach = ends[1] * math.sqrt(epsilon) * np.array(stack.period) / (2 * math.pi)
+            reach = (
+                ends[1]
+                * math.sqrt(epsilon)
+                * np.hypot(*np.transpose(stack.vectors))
+                / (2 * math.pi)
+            )
             x, y = np.ceil(reach + np.abs(bloch_turns(stack, ends)).max(axis=0)).astype(int)
             orders = itertools.product(range(-x, x + 1), range(-y, y + 1))
             ranked = sorted(orders, key=lambda order: (order[0] ** 2 + order[1] ** 2, order))
@@ -100,20 +109,22 @@ def ports_of(stack: Stack, k: Array) -> tuple[Port, ...]:
     return ports
 
 
-def _field_direction(vector: Array, azimuth: Array, polarization: str) -> Array:
-    """Tangential E. TM points along the wave vector, turned if need be towards the azimuth."""
-    size = math.hypot(*vector)
-    along = vector / size if size > 1e-12 else azimuth
-    across = np.array([-azimuth[1], azimuth[0]])
-    lean = along @ azimuth if abs(along @ azimuth) > 1e-9 else along @ across
-    along = math.copysign(1.0, lean) * along
-    return np.array([-along[1], along[0]]) if polarization == "TE" else along
+def field_directions(stack: Stack, ports: tuple[Port, ...], vectors: Array) -> Array:
+    """Tangential E of each port. TM points along the wave vector, turned towards the azimuth."""
+    azimuth, size = azimuth_of(stack), np.sqrt((vectors**2).sum(axis=-1, keepdims=True))
+    along = np.where(np.abs(size) > 1e-12, vectors / np.where(size == 0, 1, size), azimuth)
+    ahead, aside = along.real @ azimuth, along.real @ [-azimuth[1], azimuth[0]]
+    along = along * np.copysign(1.0, np.where(np.abs(ahead) > 1e-9, ahead, aside))[..., None]
+    te = np.array([[port.polarization == "TE"] for port in ports])
+    return np.where(te, along[..., ::-1] * [-1, 1], along)
 
 
 def channel_shares(model: StackOperator, ports: tuple[Port, ...], k: float) -> Array:
     """U[channel, port]: each port's plane wave in terms of the model's channels."""
     stack, blocks = model.layout.stack, []
-    vectors, azimuth = _wave_vectors(stack, ports, k), _azimuth(stack)
+    vectors = wave_vectors(stack, ports, k)
+    fields = field_directions(stack, ports, vectors)
+    vectors = vectors @ np.array([[axis.real, axis.imag] for axis in model.layout.frame.axes]).T
     for opening in model.openings:
         gap = opening.gap
         wave = gap.plan.wave
@@ -124,7 +135,7 @@ def channel_shares(model: StackOperator, ports: tuple[Port, ...], k: float) -> A
         for column, (port, vector) in enumerate(zip(ports, vectors, strict=True)):
             if port.side == opening.side:
                 (fx, hx), (fy, hy) = map(lambda w, v: w.overlaps(v), gap.waves, vector)
-                x, y = _field_direction(vector, azimuth, port.polarization)
+                x, y = fields[column]
                 block[:, column] = x * line_x * hx[m] * fy[n] + y * line_y * fx[m] * hy[n]
         blocks.append(block)
     return np.vstack(blocks)
@@ -134,10 +145,9 @@ def sectors_of(
     stack: Stack, ports: tuple[Port, ...], mirrored: list[bool]
 ) -> list[tuple[bool, ...]]:
     """The choices of low walls (True for electric) that the ports reach."""
-    vectors, azimuth = _wave_vectors(stack, ports, 1.0), _azimuth(stack)
+    vectors = wave_vectors(stack, ports, 1.0)
     found = set()
-    for port, vector in zip(ports, vectors, strict=True):
-        field = _field_direction(vector, azimuth, port.polarization)
+    for field, vector in zip(field_directions(stack, ports, vectors), vectors, strict=True):
         for component in np.flatnonzero(np.abs(field) > 1e-12):
             # A field that is constant along an axis needs an electric wall where it is normal.
             choices = [

@@ -28,14 +28,13 @@ from femqnm.solve.estimates import with_pole_errors, with_s_errors
 from femqnm.solve.limits import check_points
 from femqnm.solve.ports import at_fixed_angle, open_ports, pinned, ports_of
 from femqnm.solve.results import Modes, Spectrum
-from femqnm.solve.sweeps.sweeper import Sweeper
+from femqnm.solve.sweeps.sweeper import layered_spectra
 from femqnm.threads import tuned_threads
 
 CellLike = Structure | str | os.PathLike[str]
 Frequency = float | str
 METHODS = ("auto", "fast", "full")
 _MOST_MODES = 100
-_SWEEP_TOP = 1.1  # a sweep's highest frequency, over the one that its mesh is made for
 
 
 def as_stack(cell: CellLike) -> Stack:
@@ -158,7 +157,6 @@ def sweep(
     stack = as_stack(cell)
     level: Any = resolve_accuracy(accuracy)
     frequencies = sweep_frequencies(start, stop, points)
-    k = frequencies * WAVENUMBER_PER_GHZ
     if all_ports:
         stack = replace(stack, ports=None)
 
@@ -170,22 +168,19 @@ def sweep(
 
     def solve(level: Any) -> Spectrum:
         if full:
-            return full_solver.full_sweep(stack, frequencies, k.max() / _SWEEP_TOP, level)
-        mesh = Discretisation(stack, k.max() / _SWEEP_TOP, level, max_memory_gb)
-        ports = ports_of(stack, k)
-        check_points(len(k), len(ports), max_memory_gb)
-        with tuned_threads():
-            return Sweeper(mesh, ports).spectrum(frequencies)
+            k = frequencies.max() * WAVENUMBER_PER_GHZ / SWEEP_TOP
+            return full_solver.full_sweep(stack, frequencies, k, level)
+        return layered_spectra([stack], frequencies, level, max_memory_gb)[0]
 
     result = solve(level)
     if estimate_error:
         result = with_s_errors(result, solve(level.reference()))
-    result = replace(result, warnings=result.warnings + _unlisted_power(result))
+    result = replace(result, warnings=result.warnings + unlisted_power(result))
     _announce(result.warnings)
     return result
 
 
-def _unlisted_power(result: Spectrum) -> tuple[str, ...]:
+def unlisted_power(result: Spectrum) -> tuple[str, ...]:
     """A note if power can leave by diffraction orders that the result does not list."""
     listed = {port.order for port in result.ports}
     ports = open_ports(result.stack, result.frequency_ghz * WAVENUMBER_PER_GHZ)

@@ -5,7 +5,10 @@ import pytest
 
 import femqnm
 from femqnm import Circle, Incidence, Layer, Polygon, Rectangle, SolverError, Stack, modes, sweep
+from femqnm.fem.polynomials import gauss
 from femqnm.mesh.accuracy import LEVELS
+from femqnm.mesh.curve_sets import wedge
+from femqnm.mesh.interpolation import element_map
 from femqnm.solve.analysis import Analysis
 from femqnm.solve.discretisation import Discretisation
 from tests.exact import C
@@ -26,7 +29,11 @@ def test_meshes_of_curves_have_neither_slivers_nor_oversized_elements(seed):
     ((run, group),) = cell.meshes((True, False)).items()
     corners = group.faces[0].mesh.points[group.faces[0].mesh.quads] @ [1, 1j]
     longest = np.abs(np.roll(corners, 1, axis=1) - corners).max(axis=1)
-    area = (np.roll(corners, 1, axis=1).conj() * corners).imag.sum(axis=1) / 2
+    x, weights = gauss(5)
+    area = (
+        wedge(*element_map(group.faces[0].mesh.nodes, x, x)[1:])
+        @ np.outer(weights, weights).ravel()
+    )
     assert (area / longest).min() > 2e-4
     assert longest.max() < 1.5 * cell.layout.largest_element(run, 10)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from femqnm import Incidence, Layer, Material, Rectangle, Stack, load_cell
+from femqnm import Circle, Cross, Incidence, Layer, Material, Rectangle, Stack, load_cell
 from femqnm.solve.analysis import Analysis
 
 F = np.linspace(9.3, 10.7, 8)
@@ -74,3 +74,20 @@ def test_a_parameter_that_breaks_the_mirror():
     # The broken mirror lets a dark mode shine faintly; the broad one is the mode that we follow.
     ends = [min(Analysis(build([x]), 10).modes(2).poles, key=np.imag) for x in (8.95, 9.05)]
     assert one == pytest.approx((ends[1] - ends[0]) / 0.1, rel=0.03)
+
+
+def test_copper_and_lossy_boards_at_an_angle_that_breaks_both_mirrors():
+    def build(x):
+        slots = Layer(x[4], "metal", [Cross(x[0], x[1], 1.0)])
+        layers = [slots, Layer(x[2], Material(x[3], 0.01))]
+        return Stack(x[5], layers, conductivity=5.8e7, incidence=Incidence(35, 25))
+
+    assert misses(build, [9, 0.6, 1, 4, 0.035, 11], 2).max() < 5e-3
+
+
+def test_arcs_follow_their_radii_and_centres():
+    def build(x):
+        slot = Layer(0, "metal", [Circle(x[0], 1.0), Circle(3.6, "metal", (x[1], 0))])
+        return Stack(x[2], [slot, Layer(0.5, 4.0)], incidence=Incidence(20))
+
+    assert misses(build, [3.9, 0.1, 10], 2).max() < 5e-3

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import femqnm
-from femqnm import Cross, Layer, Outline, Rectangle, Stack
+from femqnm import Circle, Cross, Layer, Outline, Rectangle, Stack
 
 CAPS = [
     Rectangle((1, 3), center=(3.5 * x, 3.5 * y), angle=90 * y)
@@ -13,6 +13,11 @@ CAPS = [
 PAIRS = {
     "square_loop": (femqnm.SquareLoop(8, 0.5), [Rectangle((8, 8)), Rectangle((7, 7), "air")]),
     "jerusalem_cross": (femqnm.JerusalemCross(8, 0.5, 3, 1), [Cross(8, 0.5), *CAPS]),
+    "ring": (femqnm.Ring(4, 0.5), [Circle(4), Circle(3.5, "air")]),
+    "split_ring": (
+        femqnm.SplitRing(4, 0.5, 0.2),
+        [Circle(4), Circle(3.5, "air"), Rectangle((4, 0.2), "air", (2, 0))],
+    ),
     "pixels": (femqnm.Pixels(["010", "111", "010"], 9), [Cross(9, 3)]),
 }
 

@@ -8,7 +8,7 @@ import pytest
 from femqnm import Incidence, Layer, Material, Polygon, Rectangle, Stack, modes, sweep
 from femqnm.errors import AccuracyWarning
 from femqnm.mesh.accuracy import LEVELS, Grading
-from tests.exact import C, fresnel, half_strips, slab_poles
+from tests.exact import C, block, fresnel, half_strips, slab_poles
 
 F = np.linspace(2, 12, 41)
 # For tests that need a true phase velocity, but no detail at the edges.
@@ -17,16 +17,8 @@ LEVEL = replace(
     volume=Grading(3, 1, 8, 3, 1),
     slanted=Grading(3, 1, 8, 3, 1),
     dielectric=Grading(2, 1, 8, 3, 1, 9),
+    sweep=1e-7,
 )
-
-
-def block(spectrum, polarization):
-    chosen = [
-        i
-        for i, p in enumerate(spectrum.ports)
-        if (p.order, p.polarization) == ((0, 0), polarization)
-    ]
-    return spectrum.s[:, chosen][:, :, chosen]
 
 
 @pytest.mark.parametrize("seed", range(8))

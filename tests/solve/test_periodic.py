@@ -9,6 +9,7 @@ import pytest
 
 from femqnm import Circle, Cross, Incidence, Layer, Polygon, Port, Rectangle, Stack, modes, sweep
 from femqnm.errors import AccuracyWarning
+from femqnm.mesh.accuracy import LEVELS
 from femqnm.solve.analysis import Analysis
 from tests.exact import C
 
@@ -102,11 +103,13 @@ def test_a_diffraction_threshold_has_a_finite_answer():
     assert np.allclose(power(spectrum), 1, atol=1e-5)
 
 
-def test_a_fast_sweep_at_a_fixed_angle_equals_single_solves():
-    stack = replace(grating(25), period=(18, 3))
-    fast = sweep(stack, 9, 13, 81, accuracy="draft")
-    single = sweep(stack, fast.frequency_ghz[[13, 57, 80]], accuracy="draft")
-    assert np.abs(fast.s[[13, 57, 80]] - single.s).max() < 1e-5
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
+def test_a_fast_sweep_at_a_fixed_angle_equals_single_solves(tolerance):
+    stack, level = replace(grating(25), period=(18, 3)), LEVELS["draft"]
+    fast = sweep(stack, 9, 13, 81, accuracy=replace(level, sweep=tolerance))
+    single = sweep(stack, fast.frequency_ghz[[13, 57, 80]], accuracy=replace(level, sweep=1e-8))
+    assert np.abs(fast.s[[13, 57, 80]] - single.s).max() < tolerance
+    assert fast.sweep_error < tolerance
 
 
 def test_bloch_modes_are_poles_of_the_driven_response():
@@ -167,9 +170,8 @@ def test_meshing_in_a_thread_beside_the_users_model():
 
 
 def test_a_conical_sweep_of_narrow_slots_needs_one_band():
-    """If the Bloch phase changed across a tiny element, it would fall back to single points."""
     stack = sheet(Cross(6, 0.05, 1.0), incidence=Incidence(25, 30))
     analysis = Analysis(stack, 10, "draft")
     spectrum = analysis.spectrum(np.linspace(9, 11, 21))
-    assert len(analysis._sweeper(pin=False)._bands) == 1
+    assert len(analysis._sweeper()._bands) == 1
     assert np.allclose(power(spectrum), 1, atol=1e-6)

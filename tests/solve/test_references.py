@@ -62,9 +62,10 @@ def test_the_other_families_reach_the_published_poles(name):
 
 
 def test_the_fast_sweep_equals_single_solves():
-    fast = sweep("elliptic3-narrow", 8, 11, 601, accuracy="draft")
+    level = replace(LEVELS["draft"], sweep=LEVELS["fine"].sweep)
+    fast = sweep("elliptic3-narrow", 8, 11, 601, accuracy=level)
     for index in (0, 377, 421):
-        pair = sweep("elliptic3-narrow", [fast.frequency_ghz[index], 11], accuracy="draft")
+        pair = sweep("elliptic3-narrow", [fast.frequency_ghz[index], 11], accuracy=level)
         assert np.abs(pair.s[0] - fast.s[index]).max() < 2e-6
 
 

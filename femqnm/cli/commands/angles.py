@@ -22,7 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--theta", nargs="+", required=True, metavar="DEG", help="the angles, such as 0 15 30"
     )
-    parser.add_argument("--phi", metavar="DEG", help="the plane of incidence (default: the cell's)")
+    parser.add_argument(
+        "--phi", nargs="+", metavar="DEG", help="the planes of incidence (default: the cell's)"
+    )
     parser.add_argument("--polarization", metavar="TM|TE", help="default: the cell's")
     sweep.add_band_arguments(parser)
     solving.add_solve_arguments(parser, ".csv or .json")
@@ -60,5 +62,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _tables(result: AngleSweep) -> str:
-    pairs = zip(result.theta, result.spectra, strict=True)
-    return "\n\n".join(f"theta = {theta:g} degrees\n{sweep.table(each)}" for theta, each in pairs)
+    planes = [f", phi = {phi:g}" * (len(set(result.phi)) > 1) for phi in result.phi]
+    rows = zip(result.theta, planes, result.spectra, strict=True)
+    return "\n\n".join(f"theta = {t:g}{phi} degrees\n{sweep.table(each)}" for t, phi, each in rows)

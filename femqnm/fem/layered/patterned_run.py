@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import scipy.sparse
 
 from femqnm.fem.arrays import Array, Sparse
-from femqnm.fem.layered.planes.amplitudes import DenseAmplitudes
 from femqnm.fem.layered.planes.plane import Plane
 from femqnm.fem.layered.planes.tensor_plane import TensorPlane
-from femqnm.fem.layered.planes.waveguide import Waveguide
 from femqnm.fem.layered.slab import PlaneMatrices, Slab
-from femqnm.fem.layered.uniform import admittance
+from femqnm.fem.layered.thin_sheet import ThinSheet
 from femqnm.fem.layered.uniform.condensed import Condensed
 from femqnm.fem.layered.uniform.uniform_run import MeshedFace
 from femqnm.fem.layered.walls import Walls
+from femqnm.mesh.conductors import Conductor, Surface
 from femqnm.mesh.layout import LayerRun, Layout
+from femqnm.mesh.pattern import Pattern
 from femqnm.mesh.slices import Face, PlaneMesh, RunMesh, TensorGrid
-
-_LARGEST_GUIDE = 3000  # unknowns; beyond this its eigenproblems cost more than they save
 
 
 class Numbering:
@@ -37,9 +37,9 @@ class Numbering:
 
 
 class PatternedRun:
-    """Meshed faces with slabs between them, or with one condensed guide for a thin sheet.
+    """Meshed faces with slabs between them. A thin sheet's openings are condensed instead.
 
-    `walled` says whether solid metal covers the front and the back face.
+    `covers` has, for the front and the back face, the layer of a wall that lies on it, or None.
     """
 
     def __init__(
@@ -48,32 +48,37 @@ class PatternedRun:
         run: LayerRun,
         mesh: RunMesh,
         walls: tuple[Walls, Walls],
-        walled: tuple[bool, bool],
+        covers: tuple[int | None, int | None],
         numbering: Numbering,
-        top: float | None,
+        top: float,
+        tilted: bool,
     ) -> None:
         self.layout, self.run, self.mesh, self.walls = layout, run, mesh, walls
-        self.perfect = layout.stack.conductivity is None
         self._planes: dict[PlaneMesh, Plane] = {}
         self.slabs: list[Slab] = []
         self.guides: list[Condensed] = []
-        self._surfaces: list[tuple[MeshedFace, Array]] = []
-        modes = None if any(walled) or top is None else self._guide_modes(top)
-        faces = mesh.faces if modes is None else [mesh.faces[0], mesh.faces[-1]]
-        outside = {0: [walled[0]]}
-        outside.setdefault(len(faces) - 1, []).append(walled[1])
-        self.faces = [
-            self._face(face, outside.get(index, []), numbering) for index, face in enumerate(faces)
-        ]
-        if modes is None:
-            self._add_slabs(numbering)
-        else:
-            pattern = layout.patterns[run.layers[0]]
-            medium = pattern.thickness, pattern.dielectrics[0]
-            weights = partial(admittance.guide, medium=medium, cutoffs=modes.cutoffs)
-            self.guides.append(
-                Condensed([(face.unknowns, modes) for face in self.faces], weights, medium)
+        self.hard: list[Array] = []  # unknowns that perfect metal would remove
+        self._skins: list[tuple[Conductor, MeshedFace, Array]] = []
+        sheet = None
+        if mesh.slices and covers == (None, None) and layout.lone_sheet(run):
+            first = mesh.slices[0]
+            sheet = ThinSheet.of(
+                layout, first.layer, self.plane(first.mesh), first.labels, top, tilted
             )
+        self._slices, self._meshes = mesh.slices, mesh.faces
+        if sheet:
+            self._slices = [replace(mesh.slices[0], thickness=sheet.medium.thickness)] * (
+                not sheet.exact
+            )
+            self._meshes = [mesh.faces[0], mesh.faces[-1]]
+        outside: dict[int, list[int | None]] = {0: [covers[0]]}
+        outside.setdefault(len(self._meshes) - 1, []).append(covers[1])
+        self.faces = [
+            self._face(face, outside.get(index, []), numbering)
+            for index, face in enumerate(self._meshes)
+        ]
+        self._add_slabs(numbering, 1 if sheet else mesh.order)
+        self.guides = sheet.terms(self.faces) if sheet else []
 
     def plane(self, mesh: PlaneMesh) -> Plane:
         """The finite elements on one of the group's meshes."""
@@ -89,69 +94,96 @@ class PatternedRun:
                 )
 
                 self._planes[mesh] = plan.heavy.get(
-                    ("plane", mesh.points.tobytes(), order, self.walls),
+                    ("plane", mesh.nodes.tobytes(), order, self.walls),
                     partial(QuadPlane, mesh, order, self.walls),
                 )
         return self._planes[mesh]
 
-    def _face(self, face: Face, outside: list[bool], numbering: Numbering) -> MeshedFace:
-        plane = self.plane(face.mesh)
-        sides = [self.layout.patterns[layer].metal[labels] for layer, labels in face.labels.items()]
-        sides += [np.full(plane.cells, solid) for solid in outside]
-        some, every = np.any(sides, axis=0), np.all(sides, axis=0)
-        free = plane.free(some if self.perfect else every, self.perfect)[0]
-        meshed = MeshedFace(plane, free, numbering.take(int(free.sum())))
-        if not self.perfect and (some != every).any():
-            self._surfaces.append((meshed, 1.0 * (some != every)))
+    def _face(self, face: Face, outside: list[int | None], numbering: Numbering) -> MeshedFace:
+        layout, plane = self.layout, self.plane(face.mesh)
+        walls = [layout.backing(layer) for layer in outside if layer is not None]
+        nowhere, bounds = np.zeros(plane.cells, bool), len(face.labels) + len(outside) > 1
+        perfect, hard, filled = (
+            nowhere | (None in walls),
+            nowhere | any(walls),
+            nowhere | (None in outside),
+        )
+        for layer, labels in face.labels.items():
+            pattern = layout.patterns[layer]
+            perfect, hard = perfect | pattern.perfect[labels], hard | pattern.hard[labels]
+            filled = (
+                filled
+                | (~pattern.metal[labels] & (pattern.thickness > 0))
+                | (bounds and layout.transmits(layer))
+            )
+        free = plane.free(perfect, filled)[0]
+        meshed = MeshedFace(plane, free, numbering.take(int(free.sum())), ~perfect)
+        if hard.any():
+            self.hard.append(np.r_[meshed.unknowns][plane.touching(hard)[0][plane.ordered(free)]])
+        self._skins += [(wall, meshed, filled) for wall in walls if wall]
+        for layer, labels in face.labels.items() if bounds else ():
+            for label, conductor in _conductors(layout.patterns[layer]):
+                if not _links_faces(layout, layer, conductor):
+                    self._skins.append((conductor.opaque(), meshed, filled & (labels == label)))
         return meshed
 
-    def surfaces(self) -> list[tuple[slice, Sparse]]:
-        """The mass matrices of the lossy metal that lies in faces."""
-        found = []
-        for face, cells in self._surfaces:
-            unknowns = face.plane.ordered(face.free)
-            found.append((face.unknowns, face.plane.edges.gram(cells)[unknowns][:, unknowns]))
-        return found
-
-    def _guide_modes(self, top: float) -> DenseAmplitudes | None:
-        """The modes of a sheet's openings, if none of them can resonate up to `top`."""
-        layout = self.layout
-        if not self.mesh.slices or not self.perfect or not layout.lone_sheet(self.run):
-            return None
-        pattern, first = layout.patterns[self.run.layers[0]], self.mesh.slices[0]
-        plane, metal = self.plane(first.mesh), pattern.metal[first.labels]
-        k = top * math.sqrt(abs(pattern.dielectrics[0]))
-
-        def solve() -> DenseAmplitudes:
-            section = Waveguide(plane, metal)
-            return layout.plan.heavy.get(section.fingerprint, lambda: section.modes(layout.size))
-
-        def modes() -> DenseAmplitudes:
-            return plane.remembered(metal.tobytes(), solve)
-
-        def suits() -> bool:
-            size = plane.free(metal, perfect=True)[0].sum()
-            if not 0 < size < _LARGEST_GUIDE or k * pattern.thickness > 0.5:
-                return False
-            return bool(modes().cutoffs[0].min() > (1.7 * k) ** 2)
-
-        sector = tuple(walls.electric for walls in self.walls)
-        return modes() if layout.plan.keep(("guide", self.run, sector), suits) else None
-
-    def _add_slabs(self, numbering: Numbering) -> None:
-        shared: dict[tuple[int, PlaneMesh], PlaneMatrices] = {}
-        for index, part in enumerate(self.mesh.slices):
-            if (part.layer, part.mesh) not in shared:
-                epsilon = self.layout.patterns[part.layer].epsilon[part.labels]
-                plane = self.plane(part.mesh)
-                shared[part.layer, part.mesh] = plane.remembered(
-                    ("matrices", epsilon.tobytes()),
-                    partial(PlaneMatrices, plane, epsilon, self.perfect),
-                )
-            matrices = shared[part.layer, part.mesh]
+    def _add_slabs(self, numbering: Numbering, order: int) -> None:
+        for index, part in enumerate(self._slices):
+            pattern, plane = self.layout.patterns[part.layer], self.plane(part.mesh)
+            key = (
+                "matrices",
+                *(table.tobytes() for table in (part.labels, pattern.epsilon, pattern.perfect)),
+            )
+            matrices = plane.remembered(key, partial(PlaneMatrices, plane, pattern, part.labels))
             front, back = (_embedded(face, matrices) for face in self.faces[index : index + 2])
-            inside = numbering.take(Slab.inner_size(matrices))
-            self.slabs.append(Slab(matrices, part.thickness, (front, back), inside))
+            inside = numbering.take(Slab.inner_size(matrices, order))
+            self.slabs.append(Slab(matrices, part.thickness, (front, back), inside, order))
+            if pattern.hard.any():
+                edges, nodes = plane.touching(pattern.hard[part.labels])
+                marks = [edges[matrices.edges]] * (order - 1) + [nodes[matrices.nodes]] * order
+                self.hard.append(np.r_[inside][np.concatenate(marks)])
+
+    def surfaces(self) -> Iterator[tuple[Surface, Array, Sparse]]:
+        """Each admittance of lossy metal, with the unknowns and the matrix that it multiplies."""
+        for conductor, face, cells in self._skins:
+            own = face.plane.ordered(face.free)
+            yield (
+                (conductor, "surface"),
+                np.r_[face.unknowns],
+                _face_mass(face.plane, cells)[own][:, own],
+            )
+        for layer in self.run.layers:
+            members = [index for index, part in enumerate(self._slices) if part.layer == layer]
+            for label, conductor in _conductors(self.layout.patterns[layer]):
+                linked, opaque = (
+                    _links_faces(self.layout, layer, conductor),
+                    (conductor.opaque(), "surface"),
+                )
+                for index in members:
+                    along, upright = self.slabs[index].side_walls(label)
+                    yield (
+                        (conductor, "side") if linked else opaque,
+                        self.slabs[index].numbers,
+                        along,
+                    )
+                    yield opaque, self.slabs[index].numbers, upright
+                if linked:
+                    yield from self._through(
+                        conductor, members, self._meshes[members[0]].labels[layer] == label
+                    )
+
+    def _through(
+        self, conductor: Conductor, slabs: list[int], cells: Array
+    ) -> Iterator[tuple[Surface, Array, Sparse]]:
+        """The two-sided impedance of a layer that is thin against its skin depth."""
+        front, back = self.faces[slabs[0]], self.faces[slabs[-1] + 1]
+        own = [face.plane.ordered(face.free) for face in (front, back)]
+        unknowns = np.concatenate(own)
+        even = _face_mass(front.plane, cells)[unknowns][:, unknowns] / 2
+        signs = scipy.sparse.diags(np.repeat([1.0, -1.0], [len(part) for part in own]))
+        numbers = np.r_[front.unknowns, back.unknowns]
+        yield (conductor, "even"), numbers, even
+        yield (conductor, "odd"), numbers, signs @ even @ signs
 
     def boxes(self) -> list[tuple[slice, Array]]:
         """The box round each unknown's function, with z counted in slabs."""
@@ -167,10 +199,22 @@ class PatternedRun:
             found.append((face.unknowns, boxed(plane_boxes, low, high)))
         for index, slab in enumerate(self.slabs):
             plane = slab.matrices.plane
-            parts = [plane.boxes[0][slab.matrices.edges]] * (plane.order - 1)
-            parts += [plane.boxes[1][slab.matrices.nodes]] * plane.order
+            parts = [plane.boxes[0][slab.matrices.edges]] * (slab.order - 1)
+            parts += [plane.boxes[1][slab.matrices.nodes]] * slab.order
             found.append((slab.inside, boxed(np.concatenate(parts), index, index + 1)))
         return found
+
+
+def _conductors(pattern: Pattern) -> list[tuple[int, Conductor]]:
+    return [(label, own) for label in pattern.present if (own := pattern.conductors[label])]
+
+
+def _links_faces(layout: Layout, layer: int, conductor: Conductor) -> bool:
+    return layout.transmits(layer) and math.isfinite(conductor.thickness)
+
+
+def _face_mass(plane: Plane, cells: Array) -> Sparse:
+    return plane.remembered(("mass", cells.tobytes()), lambda: plane.edges.gram(1.0 * cells))
 
 
 def _embedded(face: MeshedFace, matrices: PlaneMatrices) -> tuple[slice, Sparse]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,32 +12,60 @@ import scipy.sparse
 from femqnm.fem import polynomials
 from femqnm.fem.arrays import Array, Sparse, adjoint, times
 from femqnm.fem.layered.planes.plane import Plane
+from femqnm.mesh.pattern import Pattern
 
 
 class PlaneMatrices:
-    """The plane's matrices over its open cells. `epsilon` is 0 in metal."""
+    """The plane's matrices over the open cells of a layer whose cells have these labels."""
 
-    def __init__(self, plane: Plane, epsilon: Array, perfect: bool) -> None:
-        self.plane, self.epsilon, self.metal, self.perfect = plane, epsilon, epsilon == 0, perfect
-        edges, nodes = plane.free(self.metal, perfect)
+    def __init__(self, plane: Plane, pattern: Pattern, labels: Array) -> None:
+        self.plane, self.epsilon, self.metal = plane, pattern.epsilon[labels], pattern.metal[labels]
+        edges, nodes = plane.free(pattern.perfect[labels], ~self.metal)
         self.edges, self.nodes = np.flatnonzero(edges), np.flatnonzero(nodes)
+        self._labels = labels
+        self._outlines: dict[int, tuple[Sparse, Sparse]] = {}
 
     @cached_property
     def integrals(self) -> dict[str, Sparse]:
         """The matrices by name, on the free unknowns."""
         plane, edges, nodes, filled = self.plane, self.edges, self.nodes, 1.0 - self.metal
-        tables = {
+        x, y, z = self.epsilon.T
+        weighted = plane.edges.gram(y)
+        if (x != y).any():
+            weighted = weighted + plane.along_x.gram(x - y)
+        return {
             "curl": plane.curls.gram(filled)[edges][:, edges],
             "edge": plane.edges.gram(filled)[edges][:, edges],
-            "edge_epsilon": plane.edges.gram(self.epsilon)[edges][:, edges],
-            "node_epsilon": plane.nodes.gram(self.epsilon)[nodes][:, nodes],
+            "edge_epsilon": weighted[edges][:, edges],
+            "node_epsilon": plane.nodes.gram(z)[nodes][:, nodes],
             "gradient": plane.gradient[edges][:, nodes],
         }
-        if not self.perfect and self.metal.any():
-            along, upright = plane.outline_masses(self.metal)
-            tables["edge_outline"] = along[edges][:, edges]
-            tables["node_outline"] = upright[nodes][:, nodes]
-        return tables
+
+    def outline(self, label: int) -> tuple[Sparse, Sparse]:
+        """The integrals of E_t and of E_z round the metal with this label."""
+        if label not in self._outlines:
+            along, upright = self.plane.outline_masses(self._labels == label, ~self.metal)
+            self._outlines[label] = (
+                along[self.edges][:, self.edges],
+                upright[self.nodes][:, self.nodes],
+            )
+        return self._outlines[label]
+
+    @cached_property
+    def tilt(self) -> list[tuple[Sparse, Sparse | None, Sparse]]:
+        """Samples of the curl: its z part from E_t, and its shear from E_t' and from E_z.
+
+        The first entry is the curl itself, and the others its parts in i kx and i ky.
+        """
+        plane, edges, nodes = self.plane, self.edges, self.nodes
+        curl, field = (np.flatnonzero(~self.metal[s.cell]) for s in (plane.curls, plane.edges))
+        shear = plane.edges.matrix[field][:, edges]
+        (x, y), lifts = plane.components, [-lift[field][:, nodes] for lift in plane.lifts]
+        return [
+            (plane.curls.matrix[curl][:, edges], shear, -shear @ self.integrals["gradient"]),
+            (y[curl][:, edges], None, lifts[0]),
+            (-x[curl][:, edges], None, lifts[1]),
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,16 +79,16 @@ class Slab:
     thickness: complex
     ends: tuple[tuple[slice, Sparse], tuple[slice, Sparse]]
     inside: slice
+    order: int  # along z
 
     @staticmethod
-    def inner_size(matrices: PlaneMatrices) -> int:
+    def inner_size(matrices: PlaneMatrices, order: int) -> int:
         """The number of unknowns that belong to no face."""
-        order = matrices.plane.order
         return (order - 1) * len(matrices.edges) + order * len(matrices.nodes)
 
     def fields(self, vectors: Array) -> tuple[Array, Array]:
         """E_t and E_z, each of shape (plane unknowns, z functions, vectors)."""
-        order, count = self.matrices.plane.order, vectors.shape[1]
+        order, count = self.order, vectors.shape[1]
         edges, nodes = len(self.matrices.edges), len(self.matrices.nodes)
         bubbles, axial = np.split(vectors[self.inside], [(order - 1) * edges])
         ends = [times(embed, vectors[unknowns]) for unknowns, embed in self.ends]
@@ -67,8 +96,8 @@ class Slab:
         return tangential, np.stack(list(axial.reshape(order, nodes, count)), axis=1)
 
     def add_products(self, vectors: Array, results: list[Array | None]) -> None:
-        """Add K u, M u and the metal surface's R u to those of `results` that are given."""
-        order, tables = self.matrices.plane.order, self.matrices.integrals
+        """Add K u and M u to those of `results` that are given."""
+        order, tables = self.order, self.matrices.integrals
         along_z = self.thickness * polynomials.nodal_mass(order)
         slope = polynomials.derivative(order)
         tangential, axial = self.fields(vectors)
@@ -83,38 +112,70 @@ class Slab:
             parts = [*edge_part.transpose(1, 0, 2)[2:], *node_part.transpose(1, 0, 2)]
             result[self.inside] += np.concatenate(parts)
 
-        stiffness, *masses = results
+        stiffness, mass = results[:2]
         if stiffness is not None:
             shear = times(slope, tangential) - plane(tables["gradient"], axial)
             shear = plane(tables["edge"], shear) / self.thickness
             edge_part = times(along_z, plane(tables["curl"], tangential)) + times(slope.T, shear)
             add(stiffness, edge_part, -plane(adjoint(tables["gradient"]), shear))
-        for result, name in zip(masses, ("epsilon", "outline"), strict=True):
-            if result is not None and f"edge_{name}" in tables:
-                edge_part = times(along_z, plane(tables[f"edge_{name}"], tangential))
-                add(result, edge_part, plane(tables[f"node_{name}"], axial) / self.thickness)
+        if mass is not None:
+            edge_part = times(along_z, plane(tables["edge_epsilon"], tangential))
+            add(mass, edge_part, plane(tables["node_epsilon"], axial) / self.thickness)
 
-    def assemble(self, weights: tuple[complex, complex, complex]) -> tuple[Array, Sparse]:
-        """The unknowns' numbers and the matrix of the weighted sum of K, M and R."""
-        order, tables, kron = self.matrices.plane.order, self.matrices.integrals, scipy.sparse.kron
-        slope, mass = polynomials.derivative(order), weights[0] / self.thickness * tables["edge"]
-        edge = weights[0] * tables["curl"] + weights[1] * tables["edge_epsilon"]
-        node = weights[1] * tables["node_epsilon"]
-        if "edge_outline" in tables:
-            edge = edge + weights[2] * tables["edge_outline"]
-            node = node + weights[2] * tables["node_outline"]
-        gradient = tables["gradient"]
-        node = node / self.thickness + adjoint(gradient) @ mass @ gradient
+    @cached_property
+    def numbers(self) -> Array:
+        """Its unknowns: those of both faces, then its own."""
+        return np.asarray(np.r_[self.ends[0][0], self.ends[1][0], self.inside])
+
+    @cached_property
+    def _embed(self) -> Sparse:
+        inner = scipy.sparse.identity(self.inside.stop - self.inside.start)
+        return scipy.sparse.block_diag([self.ends[0][1], self.ends[1][1], inner], format="csr")
+
+    def _matrix(self, blocks: list[list[Sparse]]) -> Sparse:
+        return adjoint(self._embed).tocsr() @ scipy.sparse.bmat(blocks, format="csr") @ self._embed
+
+    def assemble(self, eigenvalue: complex) -> Sparse:
+        """K - eigenvalue M on its `numbers`."""
+        order, tables, kron = self.order, self.matrices.integrals, scipy.sparse.kron
+        slope, mass = polynomials.derivative(order), tables["edge"] / self.thickness
+        edge, gradient = tables["curl"] - eigenvalue * tables["edge_epsilon"], tables["gradient"]
+        node = (
+            adjoint(gradient) @ mass @ gradient
+            - eigenvalue / self.thickness * tables["node_epsilon"]
+        )
         along_z = self.thickness * polynomials.nodal_mass(order)
         tangential = kron(along_z, edge, "csr") + kron(slope.T @ slope, mass, "csr")
-        matrix = scipy.sparse.bmat(
+        return self._matrix(
             [
                 [tangential, kron(-slope.T, mass @ gradient, "csr")],
                 [kron(-slope, adjoint(gradient) @ mass, "csr"), kron(np.eye(order), node, "csr")],
-            ],
-            format="csr",
+            ]
         )
-        inner = scipy.sparse.identity(self.inside.stop - self.inside.start)
-        embed = scipy.sparse.block_diag([self.ends[0][1], self.ends[1][1], inner], format="csr")
-        numbers = np.r_[self.ends[0][0], self.ends[1][0], self.inside]
-        return numbers, adjoint(embed).tocsr() @ matrix @ embed
+
+    def side_walls(self, label: int) -> tuple[Sparse, Sparse]:
+        """The integrals of |E_t|^2 and of |E_z|^2 over the walls of one metal, on its `numbers`."""
+        along, upright = self.matrices.outline(label)
+        along = scipy.sparse.kron(self.thickness * polynomials.nodal_mass(self.order), along, "csr")
+        upright = scipy.sparse.kron(np.eye(self.order) / self.thickness, upright, "csr")
+        tangential, axial = self._embed[: along.shape[0]], self._embed[along.shape[0] :]
+        return adjoint(tangential) @ along @ tangential, adjoint(axial) @ upright @ axial
+
+    def curl_samples(self) -> list[Sparse]:
+        """B0, Bx and By on its `numbers`: |(B0 + i kx Bx + i ky By) u|^2 is the curl's energy."""
+        kron, root = scipy.sparse.kron, math.sqrt(abs(self.thickness))
+        along_z, slope = (
+            root * polynomials.nodal_coefficients(self.order),
+            polynomials.derivative(self.order),
+        )
+        found = []
+        for curl, shear, axial in self.matrices.tilt:
+            blocks = [
+                [kron(along_z, curl, "coo"), None],
+                [
+                    None if shear is None else kron(slope / root, shear, "coo"),
+                    kron(np.eye(self.order) / root, axial, "coo"),
+                ],
+            ]
+            found.append(scipy.sparse.bmat(blocks, format="csr") @ self._embed)
+        return found

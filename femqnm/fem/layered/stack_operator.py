@@ -11,13 +11,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from femqnm.fem.arrays import Array, Sparse, times
+from femqnm.fem.arrays import Array, Sparse, scattered_sum, times
 from femqnm.fem.layered.patterned_run import Numbering, PatternedRun
+from femqnm.fem.layered.thin_sheet import medium_of
 from femqnm.fem.layered.uniform import admittance
 from femqnm.fem.layered.uniform.admittance import Medium
 from femqnm.fem.layered.uniform.condensed import Condensed
-from femqnm.fem.layered.uniform.uniform_run import End, HalfSpace, UniformPlan, UniformRun
+from femqnm.fem.layered.uniform.uniform_run import End, HalfSpace, Tilt, UniformPlan, UniformRun
 from femqnm.fem.layered.walls import Walls
+from femqnm.mesh.conductors import Conductor, Surface
 from femqnm.mesh.layout import LayerRun, Layout
 from femqnm.mesh.slices import RunMesh
 
@@ -41,9 +43,10 @@ class StackOperator:
         meshes: dict[LayerRun, RunMesh],
         walls: tuple[Walls, Walls],
         top: float,
+        tilt: Tilt,
     ) -> None:
         self.layout, self.walls, self.top = layout, walls, top
-        self.conductivity = layout.stack.conductivity
+        self.tilt = tilt
         self.groups: list[PatternedRun] = []
         self.gaps: list[UniformRun] = []
         numbering = Numbering()
@@ -59,9 +62,13 @@ class StackOperator:
             for end, vertex in zip(gap.ends, gap.vertices, strict=True)
             if isinstance(end, HalfSpace)
         ]
-        self.symmetric = walls[0].standing and walls[1].standing
-        self.lossless = not any(np.iscomplexobj(p.epsilon) for p in layout.patterns) and not (
-            self.conductivity
+        self.standing = walls[0].standing and walls[1].standing  # T is symmetric on the meshes
+        self.symmetric = walls[0].real and walls[1].real  # and on the lines as well
+        lossy_ends = any(isinstance(end, Conductor) for gap in self.gaps for end in gap.ends)
+        self.lossless = (
+            not lossy_ends
+            and not any(np.iscomplexobj(p.epsilon) or p.lossy_metal for p in layout.patterns)
+            and not self.hard.any()
         )
 
     def _walk(self, meshes: dict[LayerRun, RunMesh], numbering: Numbering) -> None:
@@ -72,27 +79,43 @@ class StackOperator:
         kinds = [run.kind for run in layout.runs] + ["wall" if stack.back is None else "open"]
         for index, run in enumerate(layout.runs):
             if run.kind == "gap":
-                patterns = (layout.patterns[layer] for layer in run.layers)
-                media = [(pattern.thickness, pattern.dielectrics[0]) for pattern in patterns]
+                media = [medium_of(layout.patterns[layer]) for layer in run.layers]
                 continue
-            ends: tuple[End, End] = None, None
+            ends: tuple[End, End]
             if run.kind == "group":
-                walled = index > 0 and kinds[index - 1] == "wall", kinds[index + 1] == "wall"
+                covers = (
+                    run.layers.start - 1 if index > 0 and kinds[index - 1] == "wall" else None,
+                    run.layers.stop if kinds[index + 1] == "wall" else None,
+                )
                 group = PatternedRun(
-                    layout, run, meshes[run], self.walls, walled, numbering, self.top
+                    layout,
+                    run,
+                    meshes[run],
+                    self.walls,
+                    covers,
+                    numbering,
+                    self.top,
+                    any(self.tilt.axes),
                 )
                 self.groups.append(group)
                 ends = group.faces[0], group.faces[-1]
+            else:
+                ends = layout.backing(run.layers[0]), layout.backing(run.layers[-1])
             self._add_gap(media, (last, ends[0]))
             last, media = ends[1], []
-        self._add_gap(media, (last, None if stack.back is None else HalfSpace("back", stack.back)))
+        back = (
+            layout.backing(len(layout.patterns))
+            if stack.back is None
+            else HalfSpace("back", stack.back)
+        )
+        self._add_gap(media, (last, back))
 
     def _add_gap(self, media: list[Medium], ends: tuple[End, End]) -> None:
         if media or any(isinstance(end, HalfSpace) for end in ends):
             key = "gap", len(self.gaps), tuple(walls.electric for walls in self.walls)
-            choose = partial(UniformPlan.choose, media, ends, self.walls, self.top)
+            choose = partial(UniformPlan.choose, media, ends, self.walls, self.top, self.tilt)
             plan = self.layout.plan.keep(key, choose)
-            self.gaps.append(UniformRun(media, ends, self.walls, plan, self.conductivity))
+            self.gaps.append(UniformRun(media, ends, self.walls, plan))
 
     @cached_property
     def condensed(self) -> list[Condensed]:
@@ -101,37 +124,67 @@ class StackOperator:
         return guides + [term for gap in self.gaps for term in gap.condensed()]
 
     @cached_property
-    def surfaces(self) -> list[tuple[slice, Sparse]]:
-        """The mass matrices of lossy metal in the meshed faces."""
-        return [surface for group in self.groups for surface in group.surfaces()]
+    def metal(self) -> dict[Surface, Sparse]:
+        """The matrix on the meshed unknowns that each admittance of lossy metal multiplies."""
+        parts: dict[Surface, list[tuple[Array, Sparse]]] = {}
+        for group in self.groups:
+            for key, numbers, matrix in group.surfaces():
+                parts.setdefault(key, []).append((numbers, matrix))
+        return {key: scattered_sum(own, self.meshed) for key, own in parts.items()}
 
-    def coefficients(self, eigenvalue: complex) -> tuple[complex, complex, complex]:
-        """The weights of K, M and the metal surface's R in T."""
-        if self.conductivity:
-            return 1.0, -eigenvalue, admittance.metal_admittance(eigenvalue, self.conductivity)
-        return 1.0, -eigenvalue, 0.0
+    @cached_property
+    def surfaces(self) -> list[Surface]:
+        """The admittances of all lossy metal, on the meshes and on the lines."""
+        return list(dict.fromkeys([*self.metal, *(key for gap in self.gaps for key in gap.metal)]))
 
-    def slopes(self, eigenvalue: complex) -> tuple[complex, complex, complex]:
-        """Their derivatives by k^2. The surface admittance goes as its fourth root."""
-        return 0.0, -1.0, self.coefficients(eigenvalue)[2] / (4 * eigenvalue)
+    @cached_property
+    def hard(self) -> Array:
+        """Which meshed unknowns lie on metal that is nearly perfect."""
+        marks = np.zeros(self.meshed, bool)
+        for numbers in (numbers for group in self.groups for numbers in group.hard):
+            marks[numbers] = True
+        return marks
+
+    def coefficients(self, eigenvalue: complex) -> list[complex]:
+        """The weights in T of K, M and the matrix of each of the `surfaces`."""
+        k = complex(admittance.wavenumber(eigenvalue)) if self.surfaces else 0
+        return [
+            1.0,
+            -eigenvalue,
+            *(complex(own.admittance(role, k)) for own, role in self.surfaces),
+        ]
+
+    def slopes(self, eigenvalue: complex) -> list[complex]:
+        """Their derivatives by k^2."""
+        above, below = (self.coefficients(eigenvalue * (1 + step))[2:] for step in (1e-4, -1e-4))
+        return [
+            0.0,
+            -1.0,
+            *((a - b) / (2e-4 * eigenvalue) for a, b in zip(above, below, strict=True)),
+        ]
+
+    def line_matrices(self, gap: UniformRun) -> list[Array]:
+        """The matrices of a gap's lines that the `coefficients` multiply."""
+        none = np.zeros((gap.chain.size,) * 2)
+        return [*gap.matrices, *(gap.metal.get(key, none) for key in self.surfaces)]
 
     def affine_products(self, vectors: Array, stiffness: bool = True) -> list[Array | None]:
-        """K u, M u and R u, of the slabs and lines. None stands for one that is left out."""
+        """K u, M u and each surface's R u, of the slabs and lines. K u may be left out."""
         real = self.symmetric and self.lossless and not np.iscomplexobj(vectors)
         results = [
             np.zeros(vectors.shape, float if real else complex) if wanted else None
-            for wanted in (stiffness, True, self.conductivity)
+            for wanted in (stiffness, True, *self.surfaces)
         ]
         for slab in self.slabs:
             slab.add_products(vectors, results)
         for gap in self.gaps:
             values = gap.gather(vectors, gap.inside(vectors))
-            for result, matrix in zip(results, gap.matrices, strict=True):
+            for result, matrix in zip(results, self.line_matrices(gap), strict=True):
                 if result is not None:
                     self._scatter(gap, matrix @ values, result)
-        if results[2] is not None:
-            for unknowns, matrix in self.surfaces:
-                results[2][unknowns] += times(matrix, vectors[unknowns])
+        for result, key in zip(results[2:], self.surfaces, strict=True):
+            if result is not None and key in self.metal:
+                result[: self.meshed] += times(self.metal[key], vectors[: self.meshed])
         return results
 
     @staticmethod

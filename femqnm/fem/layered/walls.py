@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqnm.fem.arrays import Array
+from femqnm.mesh.frame import Frame
 from femqnm.mesh.layout import Span
 
 
@@ -51,20 +52,28 @@ class Walls:
         low, high = self.grounded
         return self.span.mirrored and not low, self.span.mirrored and not high
 
+    @property
+    def real(self) -> bool:
+        """Whether the waves are sines and cosines. On a skew lattice these would not be modes."""
+        return self.standing and self.span.frame is None
+
     def orders(self, cutoff: float) -> Array:
         """Labels of the waves up to wave number `cutoff`."""
-        count = int(cutoff * self.span.period / (2 * math.pi)) + 1
+        stretch = max(map(abs, self.span.frame.axes)) if self.span.frame else 1.0
+        count = int(cutoff * stretch * self.span.period / (2 * math.pi)) + 1
         if self.span.mirrored:
             return np.arange(count + 1)
-        if self.standing:
+        if self.real:
             return np.arange(-count - 1, count + 1)
+        if self.standing:
+            return np.arange(-count - self.zone_edge, count + 1) - math.floor(self.turns + 0.25)
         return np.arange(-count, count + 1) - round(self.turns)
 
     def waves(self, orders: Array) -> Waves:
         """The waves with these labels. Negative labels of standing waves are the sines."""
         step = 2 * math.pi / self.span.period
         scale = np.full(len(orders), 1 / math.sqrt(self.span.length))
-        if not self.standing:
+        if not self.real:
             alpha = (self.turns + orders) * step
             return Waves(self, alpha, scale * np.exp(1j * alpha * self.span.origin), 0 * scale)
         alpha = (np.maximum(orders, -1 - orders) + self.zone_edge / 2) * step
@@ -88,17 +97,17 @@ class Waves:
     def values(self, x: Array) -> tuple[Array, Array]:
         """f and h at x, along a new last axis."""
         wave = self.forward * np.exp(1j * self.alpha * (x[..., None] - self.walls.span.origin))
-        if self.walls.standing:
+        if self.walls.real:
             return 2 * wave.real, -2 * wave.imag
         return wave, 1j * wave
 
-    def overlaps(self, wavenumber: float) -> tuple[Array, Array]:
-        """The coefficients on f and on h of the unit plane wave e^(i wavenumber x)."""
-        span = self.walls.span
+    def overlaps(self, wavenumber: float | Array) -> tuple[Array, Array]:
+        """The coefficients on f and on h, along a new last axis, of the unit e^(i wavenumber x)."""
+        span, wavenumber = self.walls.span, np.asarray(wavenumber)[..., None]
         close = 1e-7 / span.period
         along = self.forward.conj() * (np.abs(self.alpha - wavenumber) < close)
         against = self.backward.conj() * (np.abs(self.alpha + wavenumber) < close)
-        scale = math.sqrt(span.length) * cmath.exp(1j * wavenumber * span.origin)
+        scale = math.sqrt(span.length) * np.exp(1j * wavenumber * span.origin)
         return scale * (along + against), -1j * scale * (along - against)
 
     @property
@@ -108,9 +117,21 @@ class Waves:
         return moving | (self.forward != -self.backward), moving | (self.forward != self.backward)
 
 
-def directions(alpha: Array, beta: Array) -> tuple[Array, Array, Array]:
+def directions(alpha: Array, beta: Array, frame: Frame | None = None) -> tuple[Array, Array, Array]:
     """kappa^2 and the unit vector of the TM field on the grid alpha x beta; x where kappa = 0."""
-    kappa = np.hypot(alpha[:, None], beta)
-    safe = np.where(kappa > 0, kappa, 1.0)
-    cos, sin = np.where(kappa > 0, alpha[:, None] / safe, 1.0), beta / safe
-    return (kappa**2).ravel(), cos.ravel(), sin.ravel()
+    duals = frame.duals if frame else (1, 1j)
+    vector = (alpha[:, None] * duals[0] + beta * duals[1]).ravel()
+    kappa = np.abs(vector)
+    unit = np.where(kappa > 0, vector / np.where(kappa > 0, kappa, 1.0), 1.0)
+    return kappa**2, unit.real.copy(), unit.imag.copy()
+
+
+def directions_of(waves: tuple[Waves, Waves]) -> tuple[Array, Array, Array]:
+    """The same for the products of two axes' waves."""
+    return directions(waves[0].alpha, waves[1].alpha, waves[0].walls.span.frame)
+
+
+def on_lattice(waves: tuple[Waves, Waves]) -> Array:
+    """Which products of the waves belong to the lattice: half of a centred rectangle's do not."""
+    m, n = (np.rint(own.alpha * own.walls.span.period / (2 * math.pi)) for own in waves)
+    return np.asarray(((m[:, None] + n) % 2 == 0).ravel() | (not waves[1].walls.span.glued))

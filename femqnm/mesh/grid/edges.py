@@ -6,22 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from femqnm.mesh.curve_sets import Floats
+from femqnm.mesh.grid.slivers import corner_grid
 from femqnm.mesh.layout import LayerRun, Layout
-from femqnm.mesh.pattern import COINCIDENT, Floats, Ints, Pattern
-
-
-def cell_labels(pattern: Pattern, lines: tuple[Floats, Floats]) -> Ints:
-    """The label of each rectangle between lines, shape (nx, ny)."""
-    x, y = ((line[1:] + line[:-1]) / 2 for line in lines)
-    centres = np.column_stack([np.repeat(x, len(y)), np.tile(y, len(x))])
-    return pattern.labels(centres).reshape(len(x), len(y))
-
-
-def distinct(values: Floats, tolerance: float) -> Ints:
-    """Indices that sort `values`, with one for each cluster: its earliest member."""
-    order = np.argsort(values, kind="stable")
-    starts = np.flatnonzero(np.diff(values[order], prepend=-np.inf) > tolerance)
-    return np.asarray(np.minimum.reduceat(order, starts)) if len(order) else order
+from femqnm.mesh.pattern import COINCIDENT
 
 
 @dataclass(frozen=True)
@@ -36,30 +24,26 @@ class Edges:
     scale: float  # the largest feature: a quarter of the period or wavelength
 
     @classmethod
-    def of(cls, layout: Layout, layer: int, axis: int, magnetic: tuple[bool, bool]) -> Edges:
+    def of(cls, layout: Layout, layer: int, axis: int, magnetic: tuple[bool, bool] | None) -> Edges:
         """Find the edges by comparing the cells of the grid through every corner."""
         pattern = layout.patterns[layer]
         if pattern.uniform:
             none = np.empty(0)
             return cls(none, none, none, none, none, 0.0)
-        lines = []
-        for corners, period in zip(pattern.segments[:, 0].T, pattern.period, strict=True):
-            wrapped = (corners - corners[0] + COINCIDENT * period) % period - COINCIDENT * period
-            cuts = wrapped[distinct(wrapped, COINCIDENT * period)]
-            lines.append(corners[0] + np.append(cuts, period))
-        right = np.moveaxis(cell_labels(pattern, (lines[0], lines[1])), axis, 0)
+        lines, labels = corner_grid(pattern)
+        right = np.moveaxis(labels, axis, 0)
         left = np.roll(right, 1, axis=0)
         real = (left != right).any(axis=1)
         position, period = lines[axis][:-1][real], pattern.period[axis]
         gaps = np.diff(position, append=position[:1] + period)
         scale = min(period, layout.wavelength(range(layer, layer + 1))) / 4
         feature = np.minimum(np.minimum(gaps, np.roll(gaps, 1)), scale)
-        left, right = pattern.metal[left[real]], pattern.metal[right[real]]
+        left, right = pattern.rank[left[real]], pattern.rank[right[real]]
         open_left, open_right = (right > left).any(axis=1), (left > right).any(axis=1)
         # A narrow slot along a magnetic wall holds almost no field, and a narrow strip along an
         # electric wall almost no current.
         quiet, span = np.ones(len(position)), layout.spans[axis]
-        for wall, is_magnetic in enumerate(magnetic if span.mirrored else ()):
+        for wall, is_magnetic in enumerate(magnetic if magnetic and span.mirrored else ()):
             offset = (
                 position - span.origin - wall * span.length + period / 2
             ) % period - period / 2
@@ -78,7 +62,7 @@ class Edges:
         soft = grading.soft_edge * self.feature
         sharp = np.minimum(sharp, np.maximum(soft, self.feature))
         left, right = self.open_left, self.open_right
-        if layout.stack.conductivity or not layout.lone_sheet(run):
+        if layout.patterns[layer].lossy_metal or not layout.lone_sheet(run):
             # A lone, perfect sheet has no unknowns on its metal side; other layers do.
             left = right = np.logical_or(left, right)
         sizes = [np.where(side, sharp, soft) for side in (left, right)]

@@ -10,9 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femqnm.mesh.grid.edges import Edges, cell_labels, distinct
+from femqnm.mesh.curve_sets import Floats, Ints
+from femqnm.mesh.grid.edges import Edges
+from femqnm.mesh.grid.slivers import cell_labels, distinct
 from femqnm.mesh.layout import LayerRun, Layout, Magnetic
-from femqnm.mesh.pattern import COINCIDENT, Floats, Ints
+from femqnm.mesh.pattern import COINCIDENT
 from femqnm.mesh.plan import TopologyError
 from femqnm.mesh.slices import Face, RunMesh, Slice, TensorGrid
 from femqnm.mesh.spacing import Spacing, depth_fractions
@@ -24,7 +26,7 @@ _NEIGHBOUR = 1.5  # the first element at another layer's edge, over the distance
 def _corners(layout: Layout, run: LayerRun, axis: int) -> Floats:
     """What the lines are combinations of: the origin, the period and each corner's coordinate."""
     span = layout.spans[axis]
-    corners = [layout.patterns[layer].segments[:, 0, axis] for layer in run.layers]
+    corners = [layout.patterns[layer].corners[:, axis] for layer in run.layers]
     return np.concatenate([[span.origin, span.period], *corners])
 
 
@@ -32,14 +34,14 @@ class _AxisPlanner:
     """Chooses a group's lines along one axis. A line is a row of weights on `_corners`."""
 
     def __init__(
-        self, layout: Layout, run: LayerRun, axis: int, magnetic: tuple[bool, bool]
+        self, layout: Layout, run: LayerRun, axis: int, magnetic: tuple[bool, bool] | None
     ) -> None:
         self.layout, self.run, self.axis, self.span = layout, run, axis, layout.spans[axis]
         self.corners = _corners(layout, run, axis)
         self.tolerance = 2 * COINCIDENT * self.span.period
         self.edges = {layer: Edges.of(layout, layer, axis, magnetic) for layer in run.layers}
         self.owner = np.repeat(
-            [-1, *run.layers], [2, *(len(layout.patterns[i].segments) for i in run.layers)]
+            [-1, *run.layers], [2, *(len(layout.patterns[i].curves) for i in run.layers)]
         )
         unit = np.eye(len(self.corners))
         start = unit[0] if self.span.mirrored else self._seam(unit)
@@ -63,7 +65,7 @@ class _AxisPlanner:
         merit = np.round(np.diff(lines) / period, 6)
         if self.layout.lone_sheet(self.run):
             across = first.period[1 - self.axis]
-            others = np.unique(first.segments[:, 0, 1 - self.axis] % across)
+            others = np.unique(first.corners[:, 1 - self.axis] % across)
             grid = lines, np.append(others, others[0] + across)
             labels = cell_labels(first, grid if self.axis == 0 else grid[::-1])
             merit += first.metal[labels].all(axis=1 - self.axis)
@@ -93,7 +95,7 @@ class _AxisPlanner:
         for layer, pattern in enumerate(self.layout.patterns):
             size = _NEIGHBOUR * self.layout.distance(layer, depth)
             if layer not in layers and pattern.has_metal and not pattern.uniform and size > 0:
-                corners = np.unique(pattern.segments[:, 0, self.axis].round(12))
+                corners = np.unique(pattern.corners[:, self.axis].round(12))
                 rows.append(np.column_stack([corners, *np.full((2, len(corners)), size)]))
         return np.concatenate(rows)
 
@@ -190,7 +192,8 @@ class _RunPlanner:
         for stop in range(run.layers.start, run.layers.stop + 1):
             if stop in run.layers:
                 pattern = layout.patterns[stop]
-                if pattern.thickness < layout.size / (20 if pattern.has_metal else 150):
+                thin = pattern.thickness < layout.size / (20 if pattern.has_metal else 150)
+                if thin or layout.transmits(stop):
                     continue
             layers = [layer for layer in range(start - 1, stop + 1) if layer in run.layers]
             depth = (layout.depths[start] + layout.depths[stop]) / 2
@@ -252,12 +255,6 @@ class _RunPlanner:
             share = ends[index] - ends[index - 1]
             self.slices.append((layer, share, grid, self._labels(grid, layer)))
             self._add_face(grids[index], layout.depths[layer] + ends[index] * thickness)
-
-
-def shared_lines(layout: Layout, run: LayerRun) -> list[Floats]:
-    """The lines of one grid that serves all the run's layers."""
-    planners = [_AxisPlanner(layout, run, axis, (False, False)) for axis in (0, 1)]
-    return [axis.station(list(run.layers), 0.0) @ axis.corners for axis in planners]
 
 
 def tensor_mesh(layout: Layout, run: LayerRun, magnetic: Magnetic) -> RunMesh:

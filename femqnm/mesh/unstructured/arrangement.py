@@ -1,155 +1,139 @@
-"""The material boundaries of some layers, cut at their crossings and at the cell's walls."""
+"""The material boundaries of some layers, cut at their crossings and at the cell's walls.
+
+The outlines are first cut exactly, and only the parts that show are kept. Then what is left is
+joined where it misses by a rounding, so that hidden edges never move visible ones.
+"""
 
 from __future__ import annotations
 
-import itertools
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
-from femqnm.mesh.layout import Span
-from femqnm.mesh.pattern import Floats, Ints, Pattern
+from femqnm.cells.contours import Points
+from femqnm.errors import InputError
+from femqnm.mesh.curve_sets import Curves, Flags, Ints
+from femqnm.mesh.pattern import Pattern
+from femqnm.mesh.unstructured.box import Box
+from femqnm.mesh.unstructured.graph import Graph, clusters
 
-CLOSE = 1e-7  # of the period
-
-
-def cross(first: Floats, second: Floats) -> Floats:
-    """The z component of the cross product, over the last axis."""
-    return np.asarray(first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0])
+_STATIONS = np.array([[0.371], [0.523], [0.617]])
+_WIDEST_JOIN = 4.0  # times the joining distance, for a chain of points
 
 
-def nearest_on(points: Floats, segments: Floats) -> tuple[Floats, Floats]:
-    """For each point and segment: the fraction along it of its nearest point, and the distance."""
-    start, step = segments[:, 0], segments[:, 1] - segments[:, 0]
-    offset = points[:, None] - start
-    along = ((offset * step).sum(axis=2) / np.maximum((step**2).sum(axis=1), 1e-300)).clip(0, 1)
-    return along, np.linalg.norm(offset - along[..., None] * step, axis=2)
-
-
-@dataclass(frozen=True)
-class Box:
-    """The meshed rectangle."""
-
-    spans: tuple[Span, Span]
-
-    @property
-    def low(self) -> Floats:
-        """The lower left corner."""
-        return np.array([span.origin for span in self.spans])
-
-    @property
-    def size(self) -> Floats:
-        """The sides."""
-        return np.array([span.length for span in self.spans])
-
-    @property
-    def period(self) -> Floats:
-        """The lattice's periods."""
-        return np.array([span.period for span in self.spans])
-
-    @property
-    def close(self) -> float:
-        """Points nearer than this are one."""
-        return CLOSE * float(self.period.max())
-
-    def walls_of(self, points: Floats) -> Ints:
-        """-1, 0 or 1 for the low wall, the inside and the high wall, shape (axis, point)."""
-        offset = points - self.low
-        return np.asarray(1 * (offset > self.size - self.close) - 1 * (offset < self.close)).T
-
-    def with_twins(self, points: Floats) -> Floats:
-        """The points, and the images of those on a periodic wall on the opposite one."""
-        for axis, span in enumerate(self.spans):
-            side = self.walls_of(points)[axis] * (not span.mirrored)
-            twins = points - np.outer(side, np.eye(2)[axis]) * span.length
-            points = np.vstack([points, twins[side != 0]])
-        return points
-
-    def images(self, segments: Floats) -> Floats:
-        """The segments with their copies beyond every wall."""
-        for axis, span in enumerate(self.spans):
-            copies = [segments, segments.copy(), segments.copy()]
-            for side, copy in enumerate(copies[1:]):
-                if span.mirrored:
-                    copy[..., axis] = 2 * (span.origin + side * span.length) - copy[..., axis]
-                else:
-                    copy[..., axis] += (2 * side - 1) * span.period
-            segments = np.concatenate(copies)
-        return segments
-
-    def merged(self, points: Floats) -> Floats:
-        """The points inside the box, each once, and exactly on a wall if near one."""
-        offset = points - self.low
-        points = points[((offset > -self.close) & (offset < self.size + self.close)).all(axis=1)]
-        side = self.walls_of(points).T
-        points = np.where(side == 0, points, self.low + (side > 0) * self.size)
-        neighbours = KDTree(points).query_ball_point(points, 2 * self.close)
-        return points[[index == min(near) for index, near in enumerate(neighbours)]]
-
-
-def wrapped_sides(patterns: list[Pattern], box: Box) -> tuple[Ints, Floats]:
-    """The outlines' sides that reach the box: each one's number, and its shift in periods."""
-    sides = np.concatenate([pattern.segments for pattern in patterns])
-    first = np.ceil((box.low - box.close - sides.max(axis=1)) / box.period).astype(int)
-    last = np.floor((box.low + box.size + box.close - sides.min(axis=1)) / box.period).astype(int)
-    found = [
-        (number, *shift)
-        for number, (low, high) in enumerate(zip(first, last, strict=True))
-        for shift in itertools.product(range(low[0], high[0] + 1), range(low[1], high[1] + 1))
-    ]
-    table = np.array(found, dtype=int).reshape(-1, 3)
-    return table[:, 0], table[:, 1:].astype(float)
-
-
-def placed_sides(patterns: list[Pattern], box: Box, wrapped: tuple[Ints, Floats]) -> Floats:
-    """The sides that `wrapped_sides` lists, where these patterns have them."""
-    sides = np.concatenate([pattern.segments for pattern in patterns])
-    return np.asarray(sides[wrapped[0]] + (wrapped[1] * box.period)[:, None])
-
-
-def _crossings(segments: Floats) -> Floats:
-    start, step = segments[:, 0], segments[:, 1] - segments[:, 0]
-    turn, offset = cross(step[:, None], step), start - start[:, None]
-    length = np.linalg.norm(step, axis=1)
-    turn = np.where(np.abs(turn) > 1e-7 * np.outer(length, length), turn, np.nan)
-    own, other = cross(offset, step) / turn, cross(offset, step[:, None]) / turn
-    row, column = np.nonzero(np.triu((np.abs(own - 0.5) <= 0.5) & (np.abs(other - 0.5) <= 0.5)))
-    return np.asarray(start[row] + own[row, column, None] * step[row])
-
-
-def pieces(points: Floats, segments: Floats, close: float) -> Ints:
-    """The pairs of points that follow one another along any of the segments."""
-    along, distance = nearest_on(points, segments)
-    pairs: set[tuple[int, ...]] = set()
-    for column in range(len(segments)):
-        on = np.flatnonzero(distance[:, column] < 3 * close)
-        chain = on[np.argsort(along[on, column])].tolist()
-        pairs.update(tuple(sorted(pair)) for pair in itertools.pairwise(chain))
-    return np.array(sorted(pairs), dtype=int).reshape(-1, 2)
-
-
-@dataclass(frozen=True, eq=False)
 class Arrangement:
-    """Segments that meet only at their ends: the walls, and every change of material."""
+    """`graph` has the walls and every change of material. A wall's `source` is negative."""
 
-    segments: Floats
-    sharp: NDArray[np.bool_]  # which of them are edges of metal
+    def __init__(self, patterns: list[Pattern], box: Box, sides: Curves, reach: float) -> None:
+        self.patterns, self.box, self.reach = patterns, box, max(reach, 4 * box.close)
+        self.joins, self.widest = np.empty(0, complex), 0.0
+        self.graph = self._visible(self._joined(self._visible(self._cut(sides))))
 
-    @classmethod
-    def of(cls, patterns: list[Pattern], box: Box, sides: Floats) -> Arrangement:
-        """Cut the outlines' `sides`, and keep the pieces that show."""
-        corners = box.low + np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * box.size
-        walls = np.stack([corners, np.roll(corners, -1, axis=0)], axis=1)
-        lines = np.concatenate([walls, sides])
-        points = box.merged(np.vstack([lines.reshape(-1, 2), _crossings(lines)]))
-        segments = points[pieces(points, lines, box.close)]
-        boundary, sharp = np.zeros((2, len(segments)), bool)
-        for pattern in patterns:
-            beside = pattern.beside(segments, np.array([0.5]), 10 * box.close).reshape(-1, 2)
-            left, right = pattern.labels(beside).reshape(2, -1)
-            boundary |= left != right
-            sharp |= pattern.metal[left] != pattern.metal[right]
-        kept = boundary | box.walls_of(segments.mean(axis=1)).any(axis=0)
-        return cls(segments[kept], sharp[kept])
+    def _cut(self, sides: Curves) -> Graph:
+        box, curves = self.box, Curves.joined([self.box.walls, sides])
+        found = [
+            curves.start,
+            curves.end,
+            curves.crossings(box.close),
+            curves.approaches(box.close)[0],
+        ]
+        points = np.concatenate(found)
+        points = np.where(box.holds(points), box.onto_walls(points), points)
+        points = np.append(points, box.with_twins(points[box.holds(points)]))
+        _, first, number = np.unique(clusters(points, 2 * box.close), True, True)
+        edges = number[: 2 * len(curves)].reshape(2, -1).T
+        graph = Graph(
+            points[first],
+            edges,
+            curves.turn,
+            np.arange(len(curves)) - len(box.walls),
+            np.zeros(len(curves), bool),
+        )
+        kept = edges[:, 0] != edges[:, 1]
+        graph = replace(graph.only(kept), points=graph.points, edges=edges[kept]).split(
+            3 * box.close
+        )
+        return graph.only(
+            box.holds(graph.curves.at(0.5)) & box.holds(graph.points)[graph.edges].all(axis=1)
+        )
+
+    def beside(self, graph: Graph, pattern: Pattern) -> Ints:
+        """The labels to the left and to the right of each edge."""
+        step = np.where(graph.moved, 1.5 * self.reach, 4 * self.box.close) * graph.curves.tangent(
+            _STATIONS
+        )
+        points = graph.curves.at(_STATIONS) + np.array([1j * step, -1j * step])
+        # By vote, since one point may fall into the seam between two shapes.
+        return np.sort(pattern.labels(points.ravel()).reshape(points.shape), axis=1)[:, 1]
+
+    def _visible(self, graph: Graph) -> Graph:
+        box, shows = self.box, np.zeros(len(graph.edges), bool)
+        for pattern in self.patterns:
+            shows |= np.not_equal(*self.beside(graph, pattern))
+        on_wall = box.along_walls(graph.curves)
+        graph, inner = graph.only(shows | on_wall), graph.points[graph.edges[shows & ~on_wall]]
+        # A point stays where an edge leaves the opposite wall, or where an edge in a wall ends.
+        ends = np.concatenate([inner.ravel(), self._ends_in_walls(graph), box.pivot])
+        ends = box.with_twins(ends[box.walls_of(ends).any(axis=0)])
+        fixed = (np.abs(graph.points[:, None] - ends) < 3 * box.close).any(axis=1)
+        return graph.smoothed(fixed, 3 * box.close)
+
+    def _ends_in_walls(self, graph: Graph) -> Points:
+        on_wall, found = self.box.along_walls(graph.curves), [np.empty(0, complex)]
+        for pattern in self.patterns:
+            edges = graph.edges[on_wall & np.not_equal(*self.beside(graph, pattern))]
+            found.append(graph.points[np.bincount(edges.ravel(), minlength=len(graph.points)) == 1])
+        return np.concatenate(found)
+
+    def _joined(self, graph: Graph) -> Graph:
+        box, reach = self.box, self.reach
+        one, other, _ = graph.curves.approaches(reach)
+        near_wall = box.walls_of(one).any(axis=0) | box.walls_of(other).any(axis=0)
+        kept = np.abs(one - other) < np.where(near_wall, reach / 2, reach)
+        graph = graph.with_points(np.append(one[kept], other[kept]), 3 * box.close)
+        pulled = box.with_twins(box.onto_walls(graph.points, reach / 2))
+        number = clusters(pulled, reach)
+        # A corner of the box outweighs a point on a wall, and that a point inside.
+        fixed = (np.abs(pulled[:, None] - box.pivot) < box.close).any(axis=1)
+        weight = 1e12 ** (np.count_nonzero(box.walls_of(pulled), axis=0) + fixed)
+        points = np.zeros(number.max() + 1, complex)
+        np.add.at(points, number, weight * pulled / np.bincount(number, weight)[number])
+        points, number = box.onto_walls(points), number[: len(graph.points)]
+        moves = np.abs(points[number] - graph.points)
+        if moves.max() > _WIDEST_JOIN * reach:
+            place = graph.points[moves.argmax()]
+            raise InputError(
+                f"The outline at ({place.real:.5g}, {place.imag:.5g}) is a chain of sides shorter "
+                f"than {reach:.2g} mm, too fine to mesh. Draw it with arcs or longer sides."
+            )
+        edges = number[graph.edges]
+        kept = edges[:, 0] != edges[:, 1]
+        graph = Graph(points, edges[kept], graph.turn[kept], graph.source[kept], graph.moved[kept])
+        misses = graph.curves.nearest(points[:, None])[1]
+        misses[:, box.along_walls(graph.curves)] *= 2  # the edge's image is twice as far
+        misses = np.where(misses < reach, misses, 0)
+        np.maximum.at(shifts := misses.max(axis=1), number, 2 * moves)
+        joined = shifts > 3 * box.close
+        self.joins, self.widest = points[joined], float(shifts.max())
+        graph = replace(
+            graph, moved=joined[graph.edges].any(axis=1) | (misses > 3 * box.close).any(axis=0)
+        )
+        return graph.split(np.where(box.along_walls(graph.curves), 3 * box.close, reach), reach)
+
+    def sharp(self, graph: Graph) -> Flags:
+        """Which edges of `graph`, or of a finer division of it, are edges of metal."""
+        ranks = (pattern.rank[self.beside(graph, pattern)] for pattern in self.patterns)
+        return np.any([left != right for left, right in ranks], axis=0)
+
+    def contacts(self, pattern: Pattern) -> Points:
+        """The points at which a layer's metal touches more metal, and nowhere near them."""
+        graph = self.graph
+        outline = graph.curves[np.not_equal(*pattern.metal[self.beside(graph, pattern)])]
+        outline = self.box.images(outline)
+        if not len(outline):
+            return outline.start
+        once = np.unique(clusters(outline.at(0.5), 3 * self.box.close), return_index=True)[1]
+        ends = np.append(outline.start[once], outline.end[once])
+        return np.asarray(
+            graph.points[(np.abs(graph.points[:, None] - ends) < 3 * self.box.close).sum(1) > 3]
+        )

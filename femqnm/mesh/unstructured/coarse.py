@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
+from femqnm.cells.contours import Points
 from femqnm.errors import SolverError
-from femqnm.mesh.pattern import Floats, Ints
-from femqnm.mesh.unstructured.arrangement import Arrangement, Box, cross, nearest_on, pieces
+from femqnm.mesh.curve_sets import Flags, Floats, Ints, wedge
+from femqnm.mesh.unstructured.box import Box
 from femqnm.mesh.unstructured.gmsh_session import gmsh_model, plane_mesh
+from femqnm.mesh.unstructured.graph import Graph
+from femqnm.mesh.unstructured.seeds import SizeField
 
-SizeField = Callable[[Floats], Floats]
-Polygon = tuple[int, ...]
-_SAMPLES = 64  # of the size field along a segment
+Corners = tuple[int, ...]
 
+_INSIDE = 1.1  # times the size field, away from the outlines
+_CLEAR = 0.3  # of an edge's length: an inner point that is nearer to it would make slivers
 # Every option that the user's own gmsh session could have changed under us.
 _OPTIONS = {
     "Mesh.Algorithm": 5,  # Delaunay; the frontal default can leave the inside of a circle empty
@@ -33,67 +35,45 @@ _OPTIONS = {
 }
 
 
-def _seeds(segments: Floats, box: Box, size: SizeField) -> Floats:
-    """Nodes on the segments, placed so that they face one another across a narrow slit."""
-    points = box.merged(box.with_twins(segments.reshape(-1, 2)))
-    for stage in ("corners", "lengths"):
-        parts = points[pieces(points, segments, box.close)]
-        steps = parts[:, 1] - parts[:, 0]
-        for part, step, length in zip(parts, steps, np.linalg.norm(steps, axis=1), strict=True):
-            if stage == "lengths":
-                fractions = _spread(part, length, size)
-            else:
-                wanted = size(part.mean(axis=0, keepdims=True))[0]
-                fractions = _facing(points, part, length, wanted, box.close)
-            points = np.vstack([points, part[0] + fractions[:, None] * step])
-        points = box.merged(box.with_twins(points))
-    return points
+def cross(first: Floats, second: Floats) -> Floats:
+    """The z component of the cross product, over the last axis."""
+    return np.asarray(first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0])
 
 
-def _spread(part: Floats, length: float, size: SizeField) -> Floats:
-    """Where to divide a segment, so that its pieces follow the size field."""
-    ends = np.linspace(0, 1, _SAMPLES + 1)
-    middles = part[0] + (ends[:-1, None] + 0.5 / _SAMPLES) * (part[1] - part[0])
-    elements = np.append(0, np.cumsum(length / _SAMPLES / size(middles)))
-    count = max(math.ceil(elements[-1] - 0.2), 1)
-    return np.interp(np.arange(1, count) / count * elements[-1], elements, ends)
-
-
-def _facing(points: Floats, part: Floats, length: float, wanted: float, close: float) -> Floats:
-    """Where points that almost touch a segment have their feet on it."""
-    along, distance = (table[:, 0] for table in nearest_on(points, part[None]))
-    taken = [0.0, 1.0]
-    for index in np.argsort(distance):
-        room = min(abs(along[index] - other) for other in taken) * length
-        if 3 * close < distance[index] < min(0.2 * wanted, 0.3 * room):
-            taken.append(along[index])
-    return np.array(taken[2:])
-
-
-def _triangulate(points: Floats, edges: Ints, box: Box, size: SizeField) -> tuple[Floats, Ints]:
-    scale = box.size.max()
-    unit = (points - box.low) / scale
-    on_wall = box.walls_of(points[edges].mean(axis=1)).any(axis=0)
-    centred = unit - box.size / scale / 2
+def _triangulate(graph: Graph, box: Box, inner: SizeField | Points) -> tuple[Points, Ints]:
+    """With inner points that follow a size field, or are given. The graph's points come first."""
+    scale, centre = box.size.max(), box.middle
+    given = graph.points if callable(inner) else np.append(graph.points, inner)
+    unit, edges = (given - centre) / scale, graph.edges
+    on_wall = box.along_walls(graph.curves)
     with gmsh_model(_OPTIONS) as gmsh:
         geo = gmsh.model.geo
-        for number, (x, y) in enumerate(unit.tolist()):
-            geo.addPoint(x, y, 0, tag=number + 1)
+        for tag, point in enumerate(unit.tolist(), 1):
+            geo.addPoint(point.real, point.imag, 0, tag=tag)
         lines = [geo.addLine(first + 1, second + 1) for first, second in edges.tolist()]
         for line in lines:
             geo.mesh.setTransfiniteCurve(line, 2)
         rim = np.flatnonzero(on_wall)
-        middle = centred[edges[rim]].mean(axis=1)
-        rim = rim[np.argsort(np.arctan2(middle[:, 1], middle[:, 0]))]
-        signs = np.sign(cross(centred[edges[rim, 0]], centred[edges[rim, 1]])).astype(int)
+        rim = rim[np.argsort(np.angle(unit[edges[rim]].mean(axis=1)))]
+        signs = np.sign(wedge(*unit[edges[rim].T])).astype(int)
         surface = geo.addPlaneSurface([geo.addCurveLoop((np.array(lines)[rim] * signs).tolist())])
         geo.synchronize()
         gmsh.model.mesh.embed(1, np.array(lines)[~on_wall].tolist(), 2, surface)
-        gmsh.model.mesh.setSizeCallback(
-            lambda dim, tag, x, y, z, default: size(box.low + scale * np.array([[x, y]]))[0] / scale
-        )
+        if callable(inner):
+            gmsh.model.mesh.setSizeCallback(
+                lambda dim, tag, x, y, *_: (
+                    inner(np.array([centre + scale * (x + 1j * y)]))[0] / scale
+                )
+            )
+        else:
+            gmsh.model.mesh.embed(0, list(range(len(graph.points) + 1, len(unit) + 1)), 2, surface)
         mesh = plane_mesh(gmsh)
-    return box.low + scale * mesh.points, mesh.cells_dict["triangle"]
+    nodes = mesh.points @ [1, 1j]
+    number = np.full(len(nodes), -1)
+    number[np.abs(unit[:, None] - nodes).argmin(axis=1)] = np.arange(len(unit))
+    added = np.flatnonzero(number < 0)
+    number[added] = len(unit) + np.arange(len(added))
+    return np.append(given, centre + scale * nodes[added]), number[mesh.cells_dict["triangle"]]
 
 
 def corner_sines(corners: Floats) -> Floats:
@@ -103,7 +83,7 @@ def corner_sines(corners: Floats) -> Floats:
     return cross(np.roll(ahead, 1, axis=-2), ahead)
 
 
-def _apexes(triangles: list[Polygon]) -> dict[tuple[int, int], tuple[int, int]]:
+def _apexes(triangles: list[Corners]) -> dict[tuple[int, int], tuple[int, int]]:
     """For each directed side: the opposite corner, and the triangle's number."""
     apex: dict[tuple[int, int], tuple[int, int]] = {}
     for number, (a, b, c) in enumerate(triangles):
@@ -111,7 +91,7 @@ def _apexes(triangles: list[Polygon]) -> dict[tuple[int, int], tuple[int, int]]:
     return apex
 
 
-def _flipped(points: Floats, triangles: list[Polygon], fixed: set[frozenset[int]]) -> list[Polygon]:
+def _flipped(points: Floats, triangles: list[Corners], fixed: set[frozenset[int]]) -> list[Corners]:
     """Lawson's flips. Between close edges gmsh can leave triangles that are entirely flat."""
 
     def angle(a: int, b: int, corner: int) -> float:
@@ -134,7 +114,7 @@ def _flipped(points: Floats, triangles: list[Polygon], fixed: set[frozenset[int]
     return triangles
 
 
-def _paired(points: Floats, triangles: list[Polygon], fixed: set[frozenset[int]]) -> list[Polygon]:
+def _paired(points: Floats, triangles: list[Corners], fixed: set[frozenset[int]]) -> list[Corners]:
     """Join triangles into the squarest quadrilaterals, never across a fixed edge."""
     apex = _apexes(triangles)
     options = []
@@ -142,8 +122,12 @@ def _paired(points: Floats, triangles: list[Polygon], fixed: set[frozenset[int]]
         if a < b and (b, a) in apex and frozenset((a, b)) not in fixed:
             d, second = apex[b, a]
             quad = (a, d, b, c)
-            options.append((corner_sines(points[list(quad)]).min(), quad, {first, second}))
-    polygons: list[Polygon] = []
+            sines = corner_sines(points[list(quad)])
+            # Two chords of one arc would leave a flat corner once they are bent.
+            ears = [{frozenset((end, c)), frozenset((end, d))} <= fixed for end in (a, b)]
+            if (sines[::2][ears] > 0.9).all():
+                options.append((sines.min(), quad, {first, second}))
+    polygons: list[Corners] = []
     used: set[int] = set()
     for squareness, quad, pair in sorted(options, key=lambda option: -option[0]):
         if squareness > 0.6 and not pair & used:
@@ -152,17 +136,29 @@ def _paired(points: Floats, triangles: list[Polygon], fixed: set[frozenset[int]]
     return polygons + [triangle for n, triangle in enumerate(triangles) if n not in used]
 
 
-def coarse_mesh(
-    arrangement: Arrangement, box: Box, size: SizeField
-) -> tuple[Floats, list[Polygon]]:
-    """Points and anticlockwise polygons that follow the arrangement, matched across the walls."""
-    seeds = _seeds(arrangement.segments, box, size)
-    points, triangles = _triangulate(
-        seeds, pieces(seeds, arrangement.segments, box.close), box, size
+def _is_clear(points: Points, graph: Graph) -> Flags:
+    """Which points are far enough from every edge to make no slivers with it."""
+    return np.asarray(
+        (graph.curves.nearest(points[:, None])[1] > _CLEAR * graph.curves.length).all(axis=1)
     )
-    area = cross(*(points[triangles[:, i]] - points[triangles[:, 0]] for i in (1, 2))) / 2
+
+
+def coarse_mesh(
+    graph: Graph, box: Box, size: SizeField, wanted: Points
+) -> tuple[Points, list[Corners]]:
+    """Points, the `wanted` among them, and anticlockwise polygons along the graph's chords."""
+    points, triangles = _triangulate(graph, box, lambda places: _INSIDE * size(places))
+    inner = points[len(graph.points) :]
+    room = graph.curves.nearest(wanted[:, None])[1].min(axis=1)
+    kept = _is_clear(inner, graph) & (np.abs(inner[:, None] - wanted) > room).all(axis=1)
+    if len(wanted) or not kept.all():
+        points, triangles = _triangulate(graph, box, np.append(inner[kept], wanted))
+    area = wedge(*(points[triangles[:, i]] - points[triangles[:, 0]] for i in (1, 2))) / 2
     if not np.isclose(np.abs(area).sum(), box.size.prod(), rtol=1e-6):
         raise SolverError("gmsh's mesh does not fill the cell; shapes may lie too close together")
     turned = list(map(tuple, triangles[:, :: 1 if area.sum() > 0 else -1].tolist()))
-    fixed = {frozenset(pair) for pair in pieces(points, arrangement.segments, box.close).tolist()}
-    return points, _paired(points, _flipped(points, turned, fixed), fixed)
+    fixed, plane = (
+        set(map(frozenset, graph.edges.tolist())),
+        np.column_stack([points.real, points.imag]),
+    )
+    return points, _paired(plane, _flipped(plane, turned, fixed), fixed)

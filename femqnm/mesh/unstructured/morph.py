@@ -1,4 +1,4 @@
-"""Moving a coarse mesh with the outlines that it follows, in units of the meshed box."""
+"""Moving a coarse mesh with the outlines that it follows."""
 
 from __future__ import annotations
 
@@ -6,77 +6,85 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
-from femqnm.mesh.pattern import Floats, Ints
+from femqnm.cells.contours import Points
+from femqnm.mesh.curve_sets import Curves, Flags, Floats, Ints
 from femqnm.mesh.plan import TopologyError
-from femqnm.mesh.unstructured.arrangement import CLOSE, nearest_on
-from femqnm.mesh.unstructured.coarse import Polygon
+from femqnm.mesh.unstructured.box import Box
+
+_ARC_STEPS = 4
 
 
 class Morph:
     """Points stay on their sides and walls, and move as smoothly as they can otherwise.
 
-    Points with one `master` are images across periodic walls, and move together.
+    `follows[point, side]` marks the sides that a point must stay on. Images across periodic walls
+    move together.
     """
 
     def __init__(
-        self, points: Floats, polygons: list[Polygon], sides: Floats, wall: Ints, master: Ints
+        self, points: Points, edges: Ints, sides: Curves, follows: Flags, box: Box
     ) -> None:
-        self.points, self.sides, self.wall, self.master = points, sides, wall, master
-        self._on = nearest_on(points, sides)[1] < 10 * CLOSE
-        pairs = {tuple(sorted(p)) for q in polygons for p in zip(q, q[1:] + q[:1], strict=True)}
-        ends = np.array(sorted(pairs))
-        stiffness = 1 / np.linalg.norm(points[ends[:, 0]] - points[ends[:, 1]], axis=1)
-        rows = np.tile(np.arange(len(ends)), 2)
+        self.points, self.sides, self.box = points, sides, box
+        self.master = np.arange(len(points))
+        self._sign = np.ones(len(points))  # an image across a glued wall moves the other way
+        for twin, span in zip(box.twins(points), box.spans, strict=True):
+            self._sign[twin >= 0] = 1 - 2 * span.glued
+            self.master = np.where(twin[self.master] >= 0, twin[self.master], self.master)
+        self._point, self._side = np.nonzero(follows)
+        self._offset = sides[self._side].offset(points[self._point])[1]
+        walls = box.walls_of(points)
+        walls[0] |= (np.abs(points[:, None] - box.pivot) < box.close).any(axis=1)
+        self._axis, self._walled = np.nonzero(walls)
+        stiffness = 1 / np.abs(points[edges[:, 0]] - points[edges[:, 1]])
+        rows = np.tile(np.arange(len(edges)), 2)
         stretch = scipy.sparse.csr_matrix(
-            (np.concatenate([stiffness, -stiffness]), (rows, master[ends].T.ravel())),
-            (len(ends), len(points)),
+            (
+                np.concatenate([stiffness, -stiffness]) * self._sign[edges].T.ravel(),
+                (rows, self.master[edges].T.ravel()),
+            ),
+            (len(edges), len(points)),
         )
         self._stretch = scipy.sparse.kron(stretch, np.eye(2), "csr")
 
-    def _conditions(self, point: int, sides: Floats) -> tuple[Floats, Floats]:
-        """Normals and distances of the lines that a point and its images must move onto."""
-        normals, distances = [np.empty((0, 2))], [np.empty(0)]
-        for image in np.flatnonzero(self.master == point):
-            walls = np.eye(2)[self.wall[:, image] != 0]
-            normals.append(walls)
-            distances.append(np.zeros(len(walls)))
-            for old, new in zip(self.sides[self._on[image]], sides[self._on[image]], strict=True):
-                was, normal = _normal(old), _normal(new)
-                normals.append(normal[None])
-                here = self.points[image]
-                distances.append(np.array([normal @ (new[0] - here) - was @ (old[0] - here)]))
-        return np.vstack(normals), np.concatenate(distances)
+    def moved(self, sides: Curves, box: Box) -> Points:
+        """The points for outlines whose sides are now `sides`, in a box that may have changed."""
+        stretched = box.placed(self.box.fractions(self.points))
+        own, points = sides[self._side], stretched
+        largest = np.abs(own.offset(points[self._point])[1] - self._offset).max(initial=0.0)
+        if largest < 1e-7 * box.close:
+            return points
+        owners = self.master[np.append(self._point, self._walled)]
+        walls = np.array(box.frame.duals, complex)[self._axis]
+        for _ in range(_ARC_STEPS if own.bent.any() else 1):
+            _, left, normal = own.offset(points[self._point])
+            reach = self._offset - left + ((points - stretched)[self._point] / normal).real
+            normals = np.append(normal * self._sign[self._point], walls / np.abs(walls))
+            shift, miss = self._shift(owners, normals, np.append(reach, 0 * walls.real))
+            points = stretched + self._sign * shift[self.master]
+        if miss > min(1e-3 * largest, box.close):
+            raise TopologyError("outlines that met have parted")
+        return points
 
-    def moved(self, sides: Floats) -> Floats:
-        """The points for outlines whose sides are now `sides`."""
-        largest = np.abs(sides - self.sides).max(initial=0.0)
-        if largest < 1e-14:
-            return self.points
-        forced = np.zeros_like(self.points)
-        freedoms = []
-        for point in np.unique(self.master):
-            normals, distances = self._conditions(point, sides)
-            left, strengths, right = np.linalg.svd(np.vstack([normals, np.zeros((2, 2))]))
-            rank = int((strengths > 1e-3).sum())
-            fit = left[: len(distances), :rank].T @ distances / strengths[:rank]
-            forced[point] = fit @ right[:rank]
-            if np.abs(normals @ forced[point] - distances).max(initial=0) > min(
-                1e-3 * largest, CLOSE
-            ):
-                raise TopologyError("outlines that met have parted")
-            freedoms += [(point, direction) for direction in right[rank:]]
-        shift = forced.ravel()
-        if freedoms:
-            rows = [2 * point + axis for point, _ in freedoms for axis in (0, 1)]
-            values = np.concatenate([direction for _, direction in freedoms])
-            columns = np.repeat(np.arange(len(freedoms)), 2)
-            free = scipy.sparse.csr_matrix((values, (rows, columns)), (shift.size, len(freedoms)))
+    def _shift(self, owners: Ints, normals: Points, distances: Floats) -> tuple[Points, float]:
+        """The smoothest move that goes these distances along these normals, and its miss."""
+        rows, count = np.column_stack([normals.real, normals.imag]), len(self.points)
+        matrix, load = np.zeros((count, 2, 2)), np.zeros((count, 2))
+        np.add.at(matrix, owners, rows[:, :, None] * rows[:, None])
+        np.add.at(load, owners, rows * distances[:, None])
+        strengths, directions = np.linalg.eigh(matrix)
+        held = strengths > 1e-6
+        fit = np.einsum("pij,pi->pj", directions, load) * held / np.where(held, strengths, 1)
+        shift = np.einsum("pij,pj->pi", directions, fit)
+        miss = np.abs((rows * shift[owners]).sum(axis=1) - distances).max(initial=0.0)
+        point, which = np.nonzero(~held & (self.master == np.arange(count))[:, None])
+        if len(point):
+            places = (2 * point[:, None] + [0, 1]).ravel(), np.repeat(np.arange(len(point)), 2)
+            free = scipy.sparse.csr_matrix(
+                (directions[point, :, which].ravel(), places), (2 * count, len(point))
+            )
             effect = self._stretch @ free
-            load = effect.T @ (self._stretch @ shift)
-            shift = shift - free @ scipy.sparse.linalg.spsolve((effect.T @ effect).tocsc(), load)
-        return np.asarray(self.points + shift.reshape(-1, 2)[self.master])
-
-
-def _normal(side: Floats) -> Floats:
-    step = side[1] - side[0]
-    return np.array([-step[1], step[0]]) / max(float(np.hypot(*step)), 1e-300)
+            pull = effect.T @ (self._stretch @ shift.ravel())
+            shift -= (
+                free @ scipy.sparse.linalg.spsolve((effect.T @ effect).tocsc(), pull)
+            ).reshape(-1, 2)
+        return shift @ [1, 1j], float(miss)

@@ -1,7 +1,7 @@
 """Geometric refinement of a coarse mesh: thin rows along metal edges, and rings at corners.
 
 Whether and where a mesh edge is cut depends on that edge alone, so the mesh stays conforming,
-across periodic walls too. New points are fixed combinations of the coarse ones.
+across periodic walls too.
 """
 
 from __future__ import annotations
@@ -11,15 +11,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
 
-from femqnm.mesh.pattern import Floats
-from femqnm.mesh.unstructured.arrangement import cross
-from femqnm.mesh.unstructured.coarse import Polygon, corner_sines
+from femqnm.mesh.curve_sets import Floats, Ints
+from femqnm.mesh.unstructured.coarse import Corners, corner_sines, cross
 
 _LEVELS = 12
 _DEEPEST_CUT = 0.3
 _CORNER_SLACK = 2.0  # rings at a corner stop at this many first elements
+_CORNER_RATIO = 0.72  # and grow more slowly than rows, since the field changes along them too
 
 
 @dataclass
@@ -52,22 +51,9 @@ class Rings:
     ) -> None:
         self.points, self.sharp, self.targets = list(points), set(sharp), dict(targets)
         self.rays, self.ratio = dict(rays), ratio
-        self._weights: list[dict[int, float]] = [{index: 1.0} for index in range(len(points))]
-        self._coarse = len(points)
         self._cuts: dict[tuple[int, int], int | None] = {}
 
-    def weights(self) -> scipy.sparse.csr_matrix:
-        """Every point in terms of the coarse ones."""
-        entries = [(r, c, w) for r, row in enumerate(self._weights) for c, w in row.items()]
-        rows, columns, values = zip(*entries, strict=True)
-        return scipy.sparse.csr_matrix((values, (rows, columns)), (len(self.points), self._coarse))
-
     def _add(self, parents: dict[int, float]) -> int:
-        row: dict[int, float] = {}
-        for parent, share in parents.items():
-            for coarse, weight in self._weights[parent].items():
-                row[coarse] = row.get(coarse, 0.0) + share * weight
-        self._weights.append(row)
         self.points.append(sum(share * self.points[parent] for parent, share in parents.items()))
         return len(self.points) - 1
 
@@ -85,12 +71,13 @@ class Rings:
             excess = float(f"{excess / self.targets.get(vertex, 1.0):.6g}")
             self._cuts[vertex, other] = None
             if excess > 2:
-                levels = max(1, math.ceil(math.log(excess, self.ratio) - 0.2))
+                ratio = self.ratio * (1.0 if vertex in self.rays else _CORNER_RATIO)
+                levels = max(1, math.ceil(math.log(excess, ratio) - 0.2))
                 share = min(excess ** (-1 / levels), _DEEPEST_CUT)
                 self._cuts[vertex, other] = self._add({vertex: 1 - share, other: share})
         return self._cuts[vertex, other]
 
-    def _at(self, before: int, vertex: int, after: int, done: list[Polygon]) -> _Corner:
+    def _at(self, before: int, vertex: int, after: int, done: list[Corners]) -> _Corner:
         a, b = self._cut(vertex, before), self._cut(vertex, after)
         sharp_in, sharp_out = (frozenset((vertex, end)) in self.sharp for end in (before, after))
         first, second = (vertex if cut is None else cut for cut in (a, b))
@@ -109,8 +96,8 @@ class Rings:
             return _Corner([a], (a, a), (vertex, a))
         return _Corner([first, vertex, second], (first, first), (second, second))
 
-    def _split(self, polygon: Polygon) -> list[Polygon]:
-        done: list[Polygon] = []
+    def _split(self, polygon: Corners) -> list[Corners]:
+        done: list[Corners] = []
         following = polygon[1:] + polygon[:1]
         triples = zip(polygon[-1:] + polygon[:-1], polygon, following, strict=True)
         corners = [self._at(*triple, done) for triple in triples]
@@ -133,7 +120,7 @@ class Rings:
         ]
         return [(*pair, centre) for pair in zip(rim, rim[1:] + rim[:1], strict=True)]
 
-    def _convex(self, polygon: Polygon) -> tuple[float, list[Polygon]]:
+    def _convex(self, polygon: Corners) -> tuple[float, list[Corners]]:
         """The cheapest division into triangles and quadrilaterals; flat angles cost most."""
         if len(polygon) <= 4:
             corners = np.array([self.points[index] for index in polygon])
@@ -155,21 +142,25 @@ class Rings:
             options.append((cost, [polygon]))
         return min(options)
 
-    def refine(self, polygons: list[Polygon]) -> list[Polygon]:
-        """Cut until every edge at the metal is short enough."""
+    def refine(self, polygons: list[Corners]) -> tuple[list[Corners], Ints]:
+        """Cut until every edge at the metal is short enough. Also each part's coarse polygon."""
+        parents = np.arange(len(polygons))
         for _ in range(_LEVELS):
             self._cuts, count = {}, len(self.points)
             refined = []
             for polygon in polygons:
                 pairs = zip(polygon, polygon[1:] + polygon[:1], strict=True)
                 cuts = [self._cut(*ends) for pair in pairs for ends in (pair, pair[::-1])]
-                refined += [polygon] if all(cut is None for cut in cuts) else self._split(polygon)
+                refined.append(
+                    [polygon] if all(cut is None for cut in cuts) else self._split(polygon)
+                )
             if len(self.points) == count:
                 break
-            polygons = refined
+            polygons = [part for parts in refined for part in parts]
+            parents = parents.repeat([len(parts) for parts in refined])
             for edge in list(self.sharp):
                 self._carry_over(*edge)
-        return polygons
+        return polygons, parents
 
     def _carry_over(self, first: int, second: int) -> None:
         """Make the pieces of a cut metal edge metal edges in turn."""

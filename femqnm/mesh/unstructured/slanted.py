@@ -1,84 +1,91 @@
-"""One unstructured mesh for a group of layers whose shapes are not all axis-aligned."""
+"""One unstructured mesh for a run of layers whose shapes are not all axis-aligned."""
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.spatial import KDTree
+import math
 
+import numpy as np
+
+from femqnm.cells.contours import Points
 from femqnm.errors import SolverError
+from femqnm.mesh.curve_sets import Curves, Floats, Ints, wedge
 from femqnm.mesh.layout import LayerRun, Layout
-from femqnm.mesh.pattern import Floats, Ints
+from femqnm.mesh.notes import contact_note, joined_note
 from femqnm.mesh.plan import TopologyError
 from femqnm.mesh.slices import Face, QuadMesh, RunMesh, Slice
 from femqnm.mesh.spacing import depth_fractions
-from femqnm.mesh.unstructured.arrangement import (
-    Arrangement,
-    Box,
-    cross,
-    nearest_on,
-    pieces,
-    placed_sides,
-    wrapped_sides,
-)
-from femqnm.mesh.unstructured.coarse import SizeField, coarse_mesh
+from femqnm.mesh.unstructured.arrangement import Arrangement
+from femqnm.mesh.unstructured.box import Box
+from femqnm.mesh.unstructured.coarse import Corners
+from femqnm.mesh.unstructured.curved_mesh import curved_mesh, polygon_labels
+from femqnm.mesh.unstructured.curving import DEGREE, Curving, element_places, jacobians
 from femqnm.mesh.unstructured.morph import Morph
 from femqnm.mesh.unstructured.rings import Rings
+from femqnm.mesh.unstructured.seeds import SizeField, near_passages, seeded
 
 _CORNER = 0.45  # the sine of the least turn that is refined as a corner
 _NEIGHBOUR = 1.5  # the element size at another layer's edge, over the distance to that layer
 
 
-def twins(points: Floats, box: Box) -> Ints:
-    """Per axis, the image of each point of the high periodic wall on the low one; else -1."""
-    twin, wall, tree = np.full((2, len(points)), -1), box.walls_of(points), KDTree(points)
-    for axis, span in enumerate(box.spans):
-        high = np.flatnonzero((wall[axis] > 0) & (not span.mirrored))
-        distance, twin[axis, high] = tree.query(points[high] - span.length * np.eye(2)[axis])
-        if (distance > 10 * box.close).any():
-            raise SolverError("the mesh does not match across the cell's walls")
-    return twin
-
-
-def _jacobians(points: Floats, quads: Ints) -> Floats:
-    ahead = np.roll(points[quads], -1, axis=1) - points[quads]
-    return cross(np.roll(ahead, 1, axis=1), ahead)
-
-
 class _Planned:
-    """The group's mesh, in terms that a nearby cell can reuse."""
+    """The run's mesh, in terms that a nearby cell can reuse."""
 
     def __init__(self, layout: Layout, run: LayerRun) -> None:
         self.layout, self.run, self.grading = layout, run, layout.grading(run)
-        box, patterns = Box(layout.spans), [layout.patterns[layer] for layer in run.layers]
-        self.wrapped = wrapped_sides(patterns, box)
-        sides = placed_sides(patterns, box, self.wrapped)
-        arrangement = Arrangement.of(patterns, box, sides)
-        coarse, polygons = coarse_mesh(arrangement, box, self._size_field(box))
-        sharp = arrangement.segments[arrangement.sharp]
-        targets, rays = self._targets(coarse, box.images(sharp), box)
-        edges = set(map(frozenset, pieces(coarse, sharp, box.close).tolist()))
-        rings = Rings(coarse, edges, targets, rays, self.grading.ratio)
-        refined = rings.refine(polygons)
-        self.weights = rings.weights()
-        points = self.weights @ coarse
-        self.quads = np.array([_as_quad(polygon, points) for polygon in refined])
-        self.jacobians = _jacobians(points, self.quads)
-        if self.jacobians.min() < 0 or not np.isclose(self.jacobians.sum() / 4, box.size.prod()):
-            raise SolverError("the refined mesh is tangled; shapes may lie too close together")
-        self.wall, self.twin = box.walls_of(points), twins(points, box)
-        master = np.arange(len(coarse))
-        for twin in twins(coarse, box):
-            master = np.where(twin[master] >= 0, twin[master], master)
-        self.morph = Morph(
-            (coarse - box.low) / box.size,
-            polygons,
-            (sides - box.low) / box.size,
-            box.walls_of(coarse),
-            master,
+        box, patterns = Box(layout.spans, layout.frame), [layout.patterns[i] for i in run.layers]
+        outlines = Curves.joined(pattern.curves for pattern in patterns)
+        self.wrapped = box.wrapped(outlines)
+        sides = box.copies(outlines, self.wrapped)
+        arrangement = Arrangement(patterns, box, sides, layout.join_distance(patterns))
+        self._report(arrangement)
+        turn = math.radians(layout.accuracy.arc_degrees)
+        graph, size = near_passages(arrangement.graph, box, self._size_field(box), turn)
+        graph = seeded(graph, box, size, turn)
+        self.graph, polygons, curving = curved_mesh(graph, box, size, arrangement.reach)
+        coarse, marked = curving.points, arrangement.sharp(self.graph)
+        edges = box.images(arrangement.graph.curves[arrangement.sharp(arrangement.graph)])
+        targets, rays = self._targets(edges, box.images(self.graph.curves[marked]), box)
+        sharp = set(map(frozenset, self.graph.edges[marked].tolist()))
+        rings = Rings(
+            np.column_stack([coarse.real, coarse.imag]), sharp, targets, rays, self.grading.ratio
         )
-        centres = points[self.quads].mean(axis=1)
-        self.labels = {layer: layout.patterns[layer].labels(centres) for layer in run.layers}
-        self.ends = {layer: self._ends(layer, targets, box) for layer in run.layers}
+        refined, parents = rings.refine(polygons)
+        points = np.array(rings.points) @ [1, 1j]
+        self.quads = np.array([_as_quad(polygon, points) for polygon in refined])
+        self._bend(curving, points, parents)
+        self.wall, self.twin = box.walls_of(points), box.twins(points)
+        follows = sides.nearest(coarse[:, None])[1] < 10 * box.close
+        drawn = self.graph.source >= 0
+        follows[self.graph.edges[drawn], self.graph.source[drawn, None]] = True
+        self.morph = Morph(coarse, curving.edges, sides, follows, box)
+        self.labels = {
+            i: polygon_labels(curving, self.graph, layout.patterns[i])[parents] for i in run.layers
+        }
+        self.ends = {layer: self._ends(layer, targets) for layer in run.layers}
+
+    def _report(self, arrangement: Arrangement) -> None:
+        layout = self.layout
+        names = " and ".join(
+            layout.layer_names[i] for i in self.run.layers if not layout.patterns[i].uniform
+        )
+        layout.note(joined_note(names, arrangement.joins, arrangement.widest))
+        for layer in self.run.layers:
+            layout.note(
+                contact_note(
+                    layout.layer_names[layer], arrangement.contacts(layout.patterns[layer])
+                )
+            )
+
+    def _bend(self, curving: Curving, points: Points, parents: Ints) -> None:
+        """Give the elements their curved shapes."""
+        straight = element_places(points[self.quads], DEGREE if self.graph.turn.any() else 1)
+        self.shape = straight.shape
+        self.sampler = curving.sampler(straight.ravel(), parents.repeat(straight[0].size))
+        self.jacobians = jacobians(
+            self.sampler(curving.points, self.graph.turn).reshape(self.shape)
+        )
+        if self.jacobians.min() <= 0:
+            raise SolverError("the refined mesh is tangled; shapes may lie too close together")
 
     def _size_field(self, box: Box) -> SizeField:
         layout, run = self.layout, self.run
@@ -88,41 +95,47 @@ class _Planned:
             ends = layout.depths[[run.layers.start, run.layers.stop]]
             size = _NEIGHBOUR * min(layout.distance(layer, depth) for depth in ends)
             if layer not in run.layers and not pattern.uniform and 0 < size < largest:
-                sides = placed_sides([pattern], box, wrapped_sides([pattern], box))
+                sides = box.copies(pattern.curves, box.wrapped(pattern.curves))
                 nearby.append((box.images(sides), size))  # so that opposite walls divide alike
 
-        def field(points: Floats) -> Floats:
-            sizes = [size + nearest_on(points, sides)[1].min(axis=1) for sides, size in nearby]
+        def field(points: Points) -> Floats:
+            sizes = [
+                size + sides.nearest(points[:, None])[1].min(axis=1, initial=np.inf)
+                for sides, size in nearby
+            ]
             return np.asarray(np.min([np.full(len(points), largest), *sizes], axis=0))
 
         return field
 
     def _targets(
-        self, points: Floats, sharp: Floats, box: Box
+        self, sharp: Curves, chords: Curves, box: Box
     ) -> tuple[dict[int, float], dict[int, Floats]]:
-        """The first element at each point on a metal edge, and the edge's rays if smooth."""
+        """The first element at each point on a metal edge, and its `chords` if it is smooth."""
         layout, targets, rays = self.layout, {}, {}
         scale = min(layout.size, layout.wavelength(self.run.layers)) / 4
         clearance = min(layout.clearance(layer) for layer in self.run.layers)
-        direction = sharp[:, 1] - sharp[:, 0]
-        direction /= np.linalg.norm(direction, axis=1, keepdims=True)
-        for index, point in enumerate(points):
-            distance = nearest_on(point[None], sharp)[1][0]
-            on = distance < 3 * box.close
-            own = direction[on]
-            if len(own):
+        for index, point in enumerate(self.graph.points):
+            fraction, distance = sharp.nearest(point)
+            direction, on = sharp.tangent(fraction), distance < 3 * box.close
+            if on.any():
                 # The point's own edge goes on, straight or gently curved, without being a feature.
-                aside = np.abs(cross(direction, point - sharp[:, 0])) > _CORNER * distance
-                feature = distance[aside & (distance > 3 * box.close)].min(initial=scale)
-                size = self.grading.first_element(np.array(min(feature, 4 * clearance)), scale)
-                targets[index] = float(f"{size:.4g}")
-                if np.abs(cross(own[:, None], own)).max() < _CORNER:
-                    ends = sharp[on].reshape(-1, 2) - point
-                    reach = np.linalg.norm(ends, axis=1)
-                    rays[index] = ends[reach > 3 * box.close] / reach[reach > 3 * box.close, None]
+                aside = np.abs(wedge(direction, point - sharp.at(fraction))) > _CORNER * distance
+                feature = distance[aside & ~on].min(initial=scale)
+                feature = min(
+                    feature, 4 * clearance, 2 / np.abs(sharp.curvature[on]).max(initial=1e-300)
+                )
+                targets[index] = float(
+                    f"{self.grading.first_element(np.array(feature), scale):.4g}"
+                )
+                if np.abs(wedge(direction[on, None], direction[on])).max() < _CORNER:
+                    ends = np.array([chords.start, chords.end]) - point
+                    ahead = ends[::-1][np.abs(ends) < 3 * box.close]
+                    ahead = ahead / np.abs(ahead)
+                    if len(ahead) and (ahead * ahead[0].conj()).real.min() < 0:  # not a cusp
+                        rays[index] = np.column_stack([ahead.real, ahead.imag])
         return targets, rays
 
-    def _ends(self, layer: int, targets: dict[int, float], box: Box) -> Floats:
+    def _ends(self, layer: int, targets: dict[int, float]) -> Floats:
         """The ends of a layer's elements along z, as fractions of its thickness."""
         layout, grading = self.layout, self.grading
         largest = layout.longest_slice(self.run, layer)
@@ -135,28 +148,44 @@ class _Planned:
         thickness = layout.patterns[layer].thickness or 1.0
         return depth_fractions(thickness, (first[0], first[1]), grading.ratio, largest)
 
+    def placed(self, layout: Layout) -> QuadMesh:
+        """The mesh on the outlines of this cell or a nearby one."""
+        box, graph = Box(layout.spans, layout.frame), self.graph
+        outlines = Curves.joined(layout.patterns[layer].curves for layer in self.run.layers)
+        sides = box.copies(outlines, self.wrapped)
+        if (sides.bent != self.morph.sides.bent).any():
+            raise TopologyError("a side has become an arc, or an arc a side")
+        coarse, turn = self.morph.moved(sides, box), graph.turn.copy()
+        bent = graph.curves.bent
+        start, end = coarse[graph.edges[bent].T]
+        change = (
+            sides.curvature[graph.source[bent]] / self.morph.sides.curvature[graph.source[bent]]
+        )
+        sine = graph.curves.curvature[bent] * change * np.abs(end - start) / 2
+        turn[bent] = 2 * np.arcsin(sine.clip(-1, 1))
+        nodes = self.sampler(coarse, turn).reshape(self.shape)
+        if (jacobians(nodes) < 0.2 * self.jacobians).any():
+            raise TopologyError("the mesh is too distorted")
+        points = np.zeros(self.wall.shape[1], complex)
+        points[self.quads] = nodes[:, [0, -1, -1, 0], [0, 0, -1, -1]]
+        plane = np.column_stack([points.real, points.imag])
+        return QuadMesh(plane, self.quads, self.wall, self.twin, nodes)
 
-def _as_quad(polygon: tuple[int, ...], points: Floats) -> tuple[int, ...]:
+
+def _as_quad(polygon: Corners, points: Points) -> Corners:
     """A triangle becomes a quadrilateral that collapses at the corner facing its shortest side."""
     if len(polygon) == 4:
         return polygon
     corners = points[list(polygon)]
-    start = int(np.linalg.norm(np.roll(corners, -1, axis=0) - corners, axis=1).argmin())
+    start = int(np.abs(np.roll(corners, -1) - corners).argmin())
     turned = polygon[start:] + polygon[:start]
     return (*turned, turned[2])
 
 
 def slanted_mesh(layout: Layout, run: LayerRun) -> RunMesh:
-    """Mesh a group with gmsh, or move the plan's mesh onto it."""
+    """Mesh a run with gmsh, or move the plan's mesh onto it."""
     planned = layout.plan.keep(("mesh", run), lambda: _Planned(layout, run))
-    box = Box(layout.spans)
-    sides = placed_sides([layout.patterns[layer] for layer in run.layers], box, planned.wrapped)
-    points = (
-        box.low + planned.weights @ planned.morph.moved((sides - box.low) / box.size) * box.size
-    )
-    if (_jacobians(points, planned.quads) < 0.2 * planned.jacobians).any():
-        raise TopologyError("the mesh is too distorted")
-    mesh = QuadMesh(points, planned.quads, planned.wall, planned.twin)
+    mesh = planned.placed(layout)
     slices = [
         Slice(layer, share * layout.patterns[layer].thickness, mesh, planned.labels[layer])
         for layer in run.layers

@@ -133,13 +133,14 @@ def _modes_table(modes: Modes) -> Table:
 def _angles_table(sweep: AngleSweep) -> Table:
     """A row per entry of S, with its ports by name, since they differ from angle to angle."""
     header = ["theta", "frequency_ghz", "out", "in", "s_re", "s_im", "s_db"]
-    rows = []
+    rows, several = [], len(set(sweep.phi)) > 1
     for theta, spectrum in zip(sweep.theta, sweep.spectra, strict=True):
         names, level = [port_name(port) for port in spectrum.ports], spectrum.db.tolist()
         for (row, out, into), s in np.ndenumerate(spectrum.s):
             place = [theta, float(spectrum.frequency_ghz[row]), names[out], names[into]]
             rows.append([*place, *_parts([complex(s)]), level[row][out][into]])
-    return header, rows
+            rows[-1] += [spectrum.stack.incidence.phi] * several
+    return header + ["phi"] * several, rows
 
 
 def _samples_table(result: ToleranceResult) -> Table:

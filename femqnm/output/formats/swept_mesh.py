@@ -9,9 +9,13 @@ from __future__ import annotations
 import meshio
 import numpy as np
 
+from femqnm.cells.contours import Points
 from femqnm.errors import InputError
+from femqnm.fem.polynomials import gauss
+from femqnm.mesh.curve_sets import Floats, Ints, wedge
+from femqnm.mesh.interpolation import element_map, shape_tables
 from femqnm.mesh.layout import LayerRun, Layout, Span
-from femqnm.mesh.pattern import COINCIDENT, Floats, Ints
+from femqnm.mesh.pattern import COINCIDENT
 from femqnm.mesh.run_meshes import mesh_runs
 from femqnm.mesh.slices import QuadMesh, TensorGrid
 from femqnm.mesh.spacing import depth_fractions
@@ -25,10 +29,11 @@ def volume_mesh(layout: Layout) -> meshio.Mesh:
     Metal without thickness, a metal back included, is quadrilaterals and triangles.
     """
     whole = LayerRun("group", range(len(layout.patterns)))
-    points, quads = (
-        _aligned_plane(layout) if layout.aligned(whole) else _slanted_plane(layout, whole)
-    )
-    centres = points[quads].mean(axis=1)
+    if layout.aligned(whole):
+        points, quads = _aligned_plane(layout)
+        centres = points[quads].mean(axis=1) @ [1, 1j]
+    else:
+        points, quads, centres = _slanted_plane(layout, whole)
     ends = [_depths(layout, layer, points, quads) for layer in whole.layers]
     z = np.concatenate([[0.0], *ends])
     if len(quads) * len(z) > MAX_ELEMENTS:
@@ -47,7 +52,7 @@ def volume_mesh(layout: Layout) -> meshio.Mesh:
                 blocks.setdefault(name, []).append((cells, epsilon[used]))
 
     for pattern, depths in zip(layout.patterns, ends, strict=True):
-        epsilon = pattern.epsilon[pattern.labels(centres)].real  # 0 in metal
+        epsilon = pattern.epsilon[pattern.labels(centres), 0].real  # 0 in metal
         if not len(depths):
             add([level], epsilon, epsilon == 0)
         for _ in depths:
@@ -109,13 +114,16 @@ def _whole_axis(lines: list[Floats], span: Span) -> Floats:
     return np.asarray((np.append(distinct[:-1], 1.0) - 0.5) * span.period)
 
 
-def _slanted_plane(layout: Layout, whole: LayerRun) -> tuple[Floats, Ints]:
-    """gmsh's mesh of all the patterns together, unfolded at the mirrors."""
+def _slanted_plane(layout: Layout, whole: LayerRun) -> tuple[Floats, Ints, Points]:
+    """gmsh's mesh of all the patterns, unfolded at the mirrors, and a point in each element."""
     from femqnm.mesh.unstructured.slanted import slanted_mesh
 
     mesh = slanted_mesh(layout, whole).faces[0].mesh
     assert isinstance(mesh, QuadMesh)
-    points, quads = mesh.points, mesh.quads
+    points, quads, half = mesh.points, mesh.quads, np.array([0.5])
+    centres = element_map(mesh.nodes, half, half)[0][:, 0]
+    if mesh.nodes.shape[1] > 2:
+        points, quads, centres = *_quartered(mesh), np.tile(centres, 4)
     for axis, span in enumerate(layout.spans):
         if span.mirrored:
             off_mirror = abs(points[:, axis] - span.origin) > 100 * COINCIDENT * span.period
@@ -128,4 +136,25 @@ def _slanted_plane(layout: Layout, whole: LayerRun) -> tuple[Floats, Ints]:
                 np.vstack([points, image]),
                 np.vstack([quads, twin[quads[:, [1, 0, 3, 2]]]]),
             )
-    return points, quads
+            centres = np.tile(centres, 2)
+    return points, quads, centres
+
+
+def _quartered(mesh: QuadMesh) -> tuple[Floats, Ints]:
+    """Each curved element as four straight ones, whose sides enclose the same areas."""
+    corners, (t, weights) = mesh.points @ [1, 1j], gauss(5)
+    values, slopes = shape_tables(mesh.nodes.shape[1], t)
+    rims = [mesh.nodes[:, :, 0], mesh.nodes[:, -1], mesh.nodes[:, ::-1, -1], mesh.nodes[:, 0, ::-1]]
+    sides = np.stack(rims, axis=1)
+    start, chord = sides[..., :1], sides[..., -1] - sides[..., 0]
+    bulge = wedge((sides - start) @ values.T, sides @ slopes.T) @ weights  # twice the area
+    middles = start[..., 0] + chord * (0.5 - 1j * bulge / np.maximum(np.abs(chord) ** 2, 1e-300))
+    pairs = np.sort([mesh.quads, np.roll(mesh.quads, -1, axis=1)], axis=0).reshape(2, -1)
+    _, first, number = np.unique(pairs, axis=1, return_index=True, return_inverse=True)
+    halves = np.where(pairs[0] == pairs[1], pairs[0], len(corners) + number.ravel()).reshape(-1, 4)
+    inner = middles.sum(axis=1) / 2 - corners[mesh.quads].sum(axis=1) / 4
+    centre = len(corners) + len(first) + np.arange(len(inner))
+    (a, b, c, d), (ab, bc, cd, da) = mesh.quads.T, halves.T
+    parts = (a, ab, centre, da), (ab, b, bc, centre), (centre, bc, c, cd), (da, centre, cd, d)
+    points = np.concatenate([corners, middles.ravel()[first], inner])
+    return np.column_stack([points.real, points.imag]), np.hstack(parts).T

@@ -100,7 +100,8 @@ def plot_angles(sweep: AngleSweep, *, window: bool = True) -> Figure:
     labelled = np.linspace(0, len(sweep) - 1, MAX_CURVES).round()
     for index, (spectrum, color) in enumerate(zip(sweep, colors, strict=True)):
         into, out = _main_ports(spectrum)
-        label = f"{sweep.theta[index]:g}°" if index in labelled else None
+        plane = f", φ {sweep.phi[index]:g}°" * (len(set(sweep.phi)) > 1)
+        label = f"{sweep.theta[index]:g}°{plane}" if index in labelled else None
         for axes, port in zip(pair, (out, into), strict=True):
             level = np.where(spectrum.impedance[:, port] > 0, spectrum.db[:, port, into], np.nan)
             axes.plot(spectrum.frequency_ghz, level, color=color, label=label)

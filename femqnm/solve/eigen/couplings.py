@@ -30,7 +30,8 @@ def overlaps(root: Root, ports: tuple[Port, ...]) -> Array:
 def radiates(root: Root, ports: tuple[Port, ...]) -> bool:
     """Whether the mode couples to any of the ports."""
     layout = root.model.layout
-    floor = _DARK_ALIGNED if all(map(layout.aligned, layout.runs)) else _DARK_SLANTED
+    exact = all(map(layout.aligned, layout.runs))
+    floor = _DARK_ALIGNED if exact else _DARK_SLANTED
     return bool(np.linalg.norm(overlaps(root, ports)) ** 2 > floor * root.energy * abs(root.k))
 
 
@@ -47,10 +48,14 @@ def ratio_ports(couplings: Array, ports: tuple[Port, ...]) -> tuple[int, int]:
 
 def as_mode(root: Root, ports: tuple[Port, ...]) -> Mode:
     """The public form of a root."""
-    couplings = overlaps(root, ports)
+    return coupled_mode(root.k, overlaps(root, ports), ports, root.residual)
+
+
+def coupled_mode(k: complex, couplings: Array, ports: tuple[Port, ...], residual: float) -> Mode:
+    """The public form of a pole with couplings on any scale."""
     first, second = ratio_ports(couplings, ports)
     largest = np.flatnonzero(np.abs(couplings) >= (1 - 1e-6) * np.abs(couplings).max())[0]
     couplings = couplings / couplings[largest]
     sigma = couplings[second] / couplings[first] if couplings[first] else complex("inf")
-    frequency = complex(root.k) / WAVENUMBER_PER_GHZ
-    return Mode(frequency, complex(sigma), tuple(couplings.tolist()), root.residual)
+    frequency = complex(k) / WAVENUMBER_PER_GHZ
+    return Mode(frequency, complex(sigma), tuple(couplings.tolist()), residual)

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from femqnm.fem.arrays import Array, Sparse, adjoint, real_if_exact, scattered_sum
+from femqnm.fem.arrays import Array, Sparse, adjoint, real_if_exact, scattered_sum, times
 from femqnm.fem.layered.patterned_run import Numbering
 from femqnm.fem.layered.stack_operator import StackOperator
 from femqnm.fem.layered.uniform.condensed import Weights
@@ -40,7 +40,9 @@ class _PmlLines:
         stiffness, self.pml_mass = chain.matrices(gap.line_cutoffs, gap.te)
         weights = model.coefficients(real_if_exact(k * k))
         self.pml_matrix = stiffness + weights[1] * self.pml_mass
-        own = sum(weight * part for weight, part in zip(weights, gap.matrices, strict=True))
+        own = sum(
+            weight * part for weight, part in zip(weights, model.line_matrices(gap), strict=True)
+        )
         matrix = self.pml_matrix.astype(np.result_type(self.pml_matrix, own))
         matrix[:, :inner, :inner] += own
         self.inverse = np.linalg.inv(matrix[:, self.tied :, self.tied :])
@@ -74,11 +76,22 @@ class Pencil:
         numbering.take(model.size)
         self._lines = [_PmlLines(model, gap, k, numbering) for gap in model.gaps]
         self.size = numbering.size
-        # Only radiation makes a lossless pencil complex: a few rows, added back by Woodbury.
-        self._real = model.symmetric and model.lossless and not np.iscomplexobj(self.shift)
-        self._frontal = MultifrontalLU(
-            self._sets(), self._sparse(), self._blocks(), model.symmetric
-        )
+        self._real, self._kept = self._is_real(), self._factorised()
+        self._radiation: tuple[Array, Array] | None = None
+        self._factorise(self._sparse(), self._blocks())
+
+    def _is_real(self) -> bool:
+        """Only radiation makes a lossless pencil complex: a few rows, added back by Woodbury."""
+        return self.model.standing and self.model.lossless and not np.iscomplexobj(self.shift)
+
+    def _factorised(self) -> Array:
+        """Which of the meshed unknowns the factors hold."""
+        return np.ones(self.model.meshed, bool)
+
+    def _factorise(self, sparse: Sparse | None, blocks: list[Block]) -> None:
+        place = np.cumsum(self._kept) - 1
+        sets = [place[members[self._kept[members]]] for members in self._sets()]
+        self._frontal = MultifrontalLU(sets, sparse, blocks, self.model.standing)
         self._radiation = self._low_rank() if self._real else None
 
     def _sets(self) -> list[Array]:
@@ -98,38 +111,54 @@ class Pencil:
         return sets + last
 
     def _sparse(self) -> Sparse | None:
-        model, weights = self.model, self.model.coefficients(self.shift)
-        parts = [slab.assemble(weights) for slab in model.slabs]
-        parts += [(np.r_[unknowns], weights[2] * matrix) for unknowns, matrix in model.surfaces]
-        return scattered_sum(parts, model.meshed) if parts else None
+        model = self.model
+        parts = [(slab.numbers, slab.assemble(self.shift)) for slab in model.slabs]
+        return scattered_sum(parts + self._metal(), model.meshed) if parts or model.metal else None
+
+    def _metal(self) -> list[tuple[Array, Sparse]]:
+        model = self.model
+        weights = dict(zip(model.surfaces, model.coefficients(self.shift)[2:], strict=True))
+        return [(np.arange(model.meshed), weights[key] * own) for key, own in model.metal.items()]
 
     def _blocks(self) -> list[Block]:
         blocks = [
             block
             for term in self.model.condensed
-            for block in term.blocks(self.shift, self.model.symmetric)
+            for block in term.blocks(self.shift, self.model.standing, self._real, self._kept)
         ]
         for lines in self._lines:
             y = lines.admittance.real if self._real else lines.admittance
             ends = list(enumerate(zip(lines.gap.faces, lines.gap.ties, strict=True)))
             blocks += [
-                (one.unknowns, other.unknowns, adjoint(left) @ (y[:, i, j, None] * right))
+                (
+                    one.unknowns,
+                    other.unknowns,
+                    adjoint(left[:, self._kept[one.unknowns]]) @ (y[:, i, j, None] * right),
+                )
                 for i, (one, left) in ends
                 for j, (other, right) in ends
             ]
-        return blocks
+        return [(rows, columns, own.real if self._real else own) for rows, columns, own in blocks]
 
     def _low_rank(self) -> tuple[Array, Array]:
         """Rows U and a correction W: the full solution is x - W U x, from the real one x."""
         rows, loads = [np.zeros((0, self.model.meshed))], [np.zeros(0)]
         for lines in self._lines:
             if lines.open and lines.tied:
-                rows.append(np.zeros((lines.gap.lines, self.model.meshed)))
+                rows.append(np.zeros((lines.gap.lines, self.model.meshed), lines.gap.ties[0].dtype))
                 rows[-1][:, lines.gap.faces[0].unknowns] = lines.gap.ties[0]
                 loads.append(1j * lines.admittance[:, 0, 0].imag)
-        ties, load = np.vstack(rows), np.concatenate(loads)
-        solved = self._frontal.solve(ties.T) * load
+        ties, load = np.vstack(rows)[:, self._kept], np.concatenate(loads)
+        solved = self._frontal.solve(adjoint(ties)) * load
         return ties, np.linalg.solve((np.eye(len(load)) + ties @ solved).T, solved.T).T
+
+    def respond(self, right: Array) -> Array:
+        """The meshed unknowns that sources on them give."""
+        solved = self._frontal.solve(right)
+        if self._radiation is not None:
+            ties, correction = self._radiation
+            solved -= correction @ times(ties, solved)
+        return solved
 
     def solve(self, right: Array) -> Array:
         """inverse(K - shift M) times columns of the pencil's size."""
@@ -138,11 +167,7 @@ class Pencil:
         for lines, values in zip(self._lines, untied, strict=True):
             lines.gap.scatter_ends(-lines.response.transpose(0, 2, 1) @ values, reduced)
         result = np.zeros(right.shape, complex)
-        meshed = self._frontal.solve(reduced)
-        if self._radiation is not None:
-            ties, correction = self._radiation
-            meshed -= correction @ (ties @ meshed.view(float)).view(complex)
-        result[: self.model.meshed] = meshed
+        result[: self.model.meshed] = self.respond(reduced)
         for lines, values in zip(self._lines, untied, strict=True):
             ends = lines.gap.gather(result, values[:, :0])
             lines.add_untied(lines.inverse @ values - lines.response @ ends, result)

@@ -1,111 +1,168 @@
-"""A small model of one sector over a band: T on a reduced basis, interpolated in k."""
+"""A small model of some sectors under one illumination: S, and its change, at any frequency."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from femqnm.fem.arrays import Array
-from femqnm.fem.layered.projection import Projection
-from femqnm.fem.layered.uniform.admittance import wave_admittance
+from femqnm.fem.arrays import Array, adjoint
+from femqnm.fem.layered.uniform.uniform_run import LINE_REACH, HalfSpace
+from femqnm.solve.sweeps.band_nodes import BandNodes
+from femqnm.solve.sweeps.illumination import Illumination
+from femqnm.solve.sweeps.projected_operator import ProjectedOperator
 
-_CHUNK = 2_000_000  # matrix entries solved at once
+_CHUNK = 1_000_000  # numbers held at once
+_SMOOTH_REACH = 1.9  # a wave beyond this many wave numbers of its gap is smooth over a band
 
 
-def _lagrange(nodes: Array, k: Array) -> Array:
-    """The interpolation weights, shape (k, node)."""
-    others = ~np.eye(len(nodes), dtype=bool)
-    spread = np.where(others, nodes[:, None] - nodes, 1.0)
-    return np.asarray(np.where(others, (k[:, None, None] - nodes) / spread, 1.0).prod(axis=2))
+class Equations(NamedTuple):
+    """With k as the first axis: `matrix` u = `sources`, and the faces add `probes` u to S."""
+
+    matrix: Array
+    sources: Array
+    probes: Array
 
 
 @dataclass(frozen=True, eq=False)
 class ReducedModel:
-    """All that is smooth in k, at the nodes. Only the half-spaces' admittances are not."""
+    """`matrices` are the operator's fixed ones, then the smooth plane waves' at the `nodes`.
 
-    nodes: Array
-    te: Array
-    epsilon: Array
-    cutoffs: Array  # (node, channel)
-    smooth: Array  # (node, basis, basis)
-    channels: Array  # (node, channel, basis)
-    shares: Array  # (channel, port)
+    `exact` marks each gap's waves that are evaluated at every frequency; `amplitudes` are theirs.
+    """
+
+    operator: ProjectedOperator
+    light: Illumination
+    matrices: Array
+    nodes: BandNodes | None
+    exact: list[Array]
+    amplitudes: list[Array]
 
     @classmethod
-    def of(cls, nodes: Array, projections: list[Projection], shares: Array) -> ReducedModel:
-        """From the projection at each node."""
-        epsilon, _, te = projections[0].model.channels
-        return cls(
-            nodes,
-            te,
-            epsilon,
-            np.array([projection.model.channels[1] for projection in projections]),
-            np.array([p.smooth(k) for p, k in zip(projections, nodes, strict=True)]),
-            np.array([projection.channels for projection in projections]),
-            shares,
+    def pointwise(cls, operator: ProjectedOperator, light: Illumination) -> ReducedModel:
+        """The model for a few frequencies, with nothing tabulated."""
+        exact = [np.arange(len(waves.vectors)) for waves in operator.waves]
+        return cls(operator, light, operator.matrices, None, exact, operator.amplitudes)
+
+    @classmethod
+    def over_band(
+        cls, operator: ProjectedOperator, light: Illumination, nodes: BandNodes, count: int
+    ) -> ReducedModel:
+        """The model for about `count` frequencies between the nodes."""
+        whole = cls.pointwise(operator, light)
+        if count <= len(nodes.values) or not any(operator.mesh.tilt.axes):
+            return whole
+        exact, high = [], nodes.k.max()
+        for waves in operator.waves:
+            nearest = np.linalg.norm(waves.vectors + light.tilt(nodes.k)[:, None], axis=2).min(
+                axis=0
+            )
+            index = waves.gap.plan.screening / LINE_REACH / operator.model.top
+            exact.append(np.flatnonzero(nearest < _SMOOTH_REACH * index * high))
+        return whole._tabulated(nodes, exact)
+
+    def _tabulated(self, nodes: BandNodes, exact: list[Array]) -> ReducedModel:
+        smooth = [np.delete(every, own) for every, own in zip(self.exact, exact, strict=True)]
+        rest = [every[own] for every, own in zip(self.amplitudes, smooth, strict=True)]
+        matrices = np.concatenate([self.matrices, self._of_waves(nodes.k, smooth, rest)])
+        amplitudes = [every[own] for every, own in zip(self.amplitudes, exact, strict=True)]
+        return replace(self, matrices=matrices, nodes=nodes, exact=exact, amplitudes=amplitudes)
+
+    def like(self, operator: ProjectedOperator, light: Illumination) -> ReducedModel:
+        """A nearby cell's model, tabulated as this one is."""
+        whole = self.pointwise(operator, light)
+        return whole._tabulated(self.nodes, self.exact) if self.nodes else whole
+
+    def restricted(self, basis: Array) -> ReducedModel:
+        """The model on a smaller basis, given in terms of this one."""
+        amplitudes = [own @ basis for own in self.amplitudes]
+        return replace(self, matrices=adjoint(basis) @ self.matrices @ basis, amplitudes=amplitudes)
+
+    def admittances(self, k: Array, chosen: list[Array]) -> Iterator[Array]:
+        """Those of the chosen plane waves of each gap."""
+        for waves, own in zip(self.operator.waves, chosen, strict=True):
+            yield waves.admittances(k, self.light.tilt(k), own)
+
+    def _of_waves(self, k: Array, chosen: list[Array], amplitudes: list[Array]) -> Array:
+        size = self.matrices.shape[1]
+        total = np.zeros((len(k), size, size), complex)
+        for y, own in zip(self.admittances(k, chosen), amplitudes, strict=True):
+            rows = own.shape[0] * own.shape[1]
+            total += adjoint(own.reshape(rows, size)) @ (y @ own).reshape(len(k), rows, size)
+        return total
+
+    @cached_property
+    def port_waves(self) -> list[tuple[int, int, int]]:
+        """For each port that reaches a face: its number, its gap, and its place among `exact`."""
+        found, waves = [], self.operator.waves
+        for number, port in enumerate(self.light.ports):
+            gap = 0 if port.side == "front" else len(waves) - 1
+            if waves and isinstance(waves[gap].gap.ends[port.side == "back"], HalfSpace):
+                apart = np.abs(
+                    waves[gap].vectors[self.exact[gap]] - self.light.vectors[number]
+                ).sum(axis=1)
+                if apart.min(initial=np.inf) * self.operator.mesh.layout.size < 1e-6:
+                    found.append((number, gap, int(apart.argmin())))
+        return found
+
+    def drives(self, k: Array) -> Array:
+        """The weights with which each port meets x and y of its plane wave, shape (k, port, 2)."""
+        reach = self.light.through(self.operator.model, k)[1]
+        return np.asarray(reach[..., None] * self.light.waves(k)[1])
+
+    def equations(self, k: Array) -> Equations:
+        """The reduced equations."""
+        weights = self.operator.coefficients(k, self.light.tilt(k))
+        if self.nodes:
+            weights = np.hstack([weights, self.nodes.weights(k)])
+        matrix = np.tensordot(weights, self.matrices, 1) + self._of_waves(
+            k, self.exact, self.amplitudes
+        )
+        rows = np.zeros((len(self.light.ports), 2, matrix.shape[1]), complex)
+        for port, gap, wave in self.port_waves:
+            rows[port] = self.amplitudes[gap][wave]
+        drives = self.drives(k)
+        return Equations(
+            matrix,
+            -2j * np.einsum("kpc,pcn->knp", drives, rows.conj()),
+            np.einsum("kpc,pcn->kpn", drives, rows),
         )
 
-    def changed(self, before: ReducedModel, after: ReducedModel) -> ReducedModel:
-        """These tables with the change between two others, which may have other nodes."""
-        weights = _lagrange(before.nodes, self.nodes)
-        changes = {
-            name: getattr(self, name)
-            + np.tensordot(weights, getattr(after, name) - getattr(before, name), 1)
-            for name in ("cutoffs", "smooth", "channels")
-        }
-        return replace(self, epsilon=after.epsilon, shares=after.shares, **changes)
+    def pieces(self, k: Array) -> list[Array]:
+        """The wave numbers in parts that are small enough to solve at once."""
+        size = self.matrices.shape[1]
+        each = size**2 + max((own.size + 40 * len(own) for own in self.amplitudes), default=0)
+        return np.array_split(k, min(1 + len(k) * each // _CHUNK, max(len(k), 1)))
 
-    def towards(self, other: ReducedModel, fraction: float) -> ReducedModel:
-        """The tables of a cell part of the way to another."""
-        blend = {
-            field.name: own + fraction * (getattr(other, field.name) - own)
-            for field in fields(self)[2:]
-            for own in [getattr(self, field.name)]
-        }
-        return replace(self, **blend)
+    def solve(self, k: Array, watched: Array | None = None) -> tuple[Array, Array]:
+        """The faces' part of S, and the states [k, vector, port] or else `watched` times them."""
+        s, states = [], []
+        for part in self.pieces(k):
+            matrix, sources, probes = self.equations(part)
+            own = np.linalg.solve(matrix, sources)
+            s.append(probes @ own)
+            states.append(
+                own if watched is None else np.linalg.norm(watched @ own, axis=1, keepdims=True)
+            )
+        return np.concatenate(s), np.concatenate(states)
 
-    def at(self, k: Array) -> tuple[Array, Array, Array]:
-        """T, the channels' rows C and their admittances i y, each with k as its first axis."""
-        weights = _lagrange(self.nodes, k)
+    def linearised(self, k: Array) -> Callable[[ReducedModel], Array]:
+        """The function that gives, to first order, how the faces' S differs in a nearby model."""
+        pieces = self.pieces(k)
+        own = [self.equations(part) for part in pieces]
+        states = [np.linalg.solve(e.matrix, e.sources) for e in own]
+        adjoints = [np.linalg.solve(e.matrix.swapaxes(1, 2), e.probes.swapaxes(1, 2)) for e in own]
 
-        def interpolated(table: Array) -> Array:
-            # As an offset from the first node, what does not vary stays exact.
-            offsets = weights @ (table - table[0]).reshape(len(table), table[0].size)
-            return np.asarray(table[0] + offsets.reshape(len(k), *table.shape[1:]))
+        def change(other: ReducedModel) -> Array:
+            parts = []
+            for part, old, u, v in zip(pieces, own, states, adjoints, strict=True):
+                matrix, sources, probes = (
+                    b - a for a, b in zip(old, other.equations(part), strict=True)
+                )
+                parts.append(probes @ u + v.swapaxes(1, 2) @ (sources - matrix @ u))
+            return np.concatenate(parts)
 
-        cutoffs, rows = np.abs(interpolated(self.cutoffs)), interpolated(self.channels)
-        admittances = wave_admittance(k[:, None], self.epsilon, cutoffs, self.te)
-        outgoing = rows.conj().transpose(0, 2, 1) @ (admittances[..., None] * rows)
-        return interpolated(self.smooth) - 1j * outgoing, rows, admittances
-
-    def respond(self, k: Array, drives: Array) -> tuple[Array, Array, Array]:
-        """For unit waves `drives[channel, :]`: their currents, the states, and S + I."""
-        matrix, rows, admittances = self.at(k)
-        waves = np.sqrt(admittances)[..., None]
-        currents = -2j * waves * drives
-        states = np.linalg.solve(matrix, rows.conj().transpose(0, 2, 1) @ currents)
-        return currents, states, drives.conj().T @ (waves * (rows @ states))
-
-    def scattering(self, k: Array) -> Array:
-        """This sector's part of S + I among the ports, shape (k, out, in)."""
-        pieces = 1 + len(k) * self.smooth[0].size // _CHUNK
-        parts = np.array_split(k, min(pieces, max(len(k), 1)))
-        return np.concatenate([self.respond(part, self.shares)[2] for part in parts])
-
-    def mode(self, k: complex) -> tuple[complex, Array]:
-        """The root of T nearest to k, by Newton's method, and its waves in the ports."""
-        state = self.respond(np.array([k - 0.05 * k.imag]), self.shares)[1][0]
-        state = state[:, np.linalg.norm(state, axis=0).argmax()]
-        for _ in range(12):
-            step = 1e-7 * k
-            (matrix, ahead), rows, admittances = self.at(np.array([k, k + step]))
-            try:
-                update = np.linalg.solve(matrix, (ahead - matrix) @ state / step)
-            except np.linalg.LinAlgError:  # exactly on the root
-                break
-            move = complex(np.vdot(update, state) / np.vdot(update, update))
-            k, state = k - move, update / np.linalg.norm(update)
-            if abs(move) < 1e-12 * abs(k):
-                break
-        return k, self.shares.conj().T @ (np.sqrt(admittances[0]) * (rows[0] @ state))
+        return change

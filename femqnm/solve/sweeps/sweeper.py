@@ -1,93 +1,145 @@
-"""The directly solved S of one mesh at any frequencies, band by band."""
+"""The directly solved S of one mesh at any frequencies and incidences, band by band."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from femqnm.cells.stack import Port
+from femqnm.cells.stack import Port, Stack
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import SolverError
 from femqnm.fem.arrays import Array
+from femqnm.mesh.accuracy import Accuracy
 from femqnm.solve.discretisation import Discretisation, SymmetryClass
-from femqnm.solve.ports import port_impedances
+from femqnm.solve.limits import check_points
+from femqnm.solve.ports import port_impedances, ports_of
 from femqnm.solve.results import Spectrum
-from femqnm.solve.sweeps.reduced_band import TOLERANCE, ReducedBand
+from femqnm.solve.sweeps.band_nodes import band_nodes
+from femqnm.solve.sweeps.growing_basis import Request
+from femqnm.solve.sweeps.illumination import Illumination
+from femqnm.solve.sweeps.reduced_band import ReducedBand
+from femqnm.threads import tuned_threads
 
-_WIDEST = 1.6  # of a band's ends: the interpolation's error stays near 1e-8
-_USABLE = 1e-4  # an error in S that is reported, but not refused
+SWEEP_TOP = 1.1  # a sweep's highest frequency, over the one that its mesh is made for
+_WIDEST = 16.0  # of a band's ends
+_WIDEST_CROWDED = 1.6  # where the cell is wider than a wavelength, and has many resonances
+_MOST_NODES = 12
+_USABLE = 30  # times the tolerance: an error in S that is reported, but not refused
 
 
 class Sweeper:
-    """Keeps its last bands, since derivatives are usually wanted where S just was."""
+    """`ports` has those of each of the mesh's `lights`.
 
-    def __init__(self, mesh: Discretisation, ports: tuple[Port, ...]) -> None:
-        self.mesh, self.ports = mesh, ports
+    It keeps its last bands, since derivatives are usually wanted where S just was.
+    """
+
+    def __init__(self, mesh: Discretisation, *ports: tuple[Port, ...]) -> None:
+        self.mesh = mesh
+        self.lights = [Illumination(mesh, *pair) for pair in zip(mesh.lights, ports, strict=True)]
+        reached = {s for light in self.lights for s in mesh.sectors(light.ports, light.stack)}
+        self.families = sorted({mesh.coupled(sector) for sector in reached}, reverse=True)
+        self.model = mesh.model(self.families[0][0])
         self._bands: list[ReducedBand] = []
 
-    def cover(self, sector: SymmetryClass, k: Array) -> Iterator[tuple[ReducedBand, Array]]:
-        """Converged bands, each with the indices of the wave numbers that it serves."""
+    def cover(
+        self, sectors: tuple[SymmetryClass, ...], k: Array
+    ) -> Iterator[tuple[ReducedBand, Array, list[Array]]]:
+        """Converged bands, each with the indices of the wave numbers that it serves, and S."""
         left = np.argsort(k.real)
-        for band in [band for band in self._bands if band.sector == sector]:
-            reach = 1.5 * np.abs(k[left].imag)
+        for band in [band for band in self._bands if band.sectors == sectors]:
             inside = (k[left].real >= band.low) & (k[left].real <= band.high)
-            inside &= reach <= (band.high - band.low) / 2
-            if inside.any() and band.converge(k[left[inside]]):
-                yield band, left[inside]
-                left = left[~inside]
+            inside &= 1.5 * np.abs(k[left].imag) <= (band.high - band.low) / 2
+            if inside.any():
+                s, settled = band.converge(self._requests(k[left[inside]]))
+                if settled:
+                    yield band, left[inside], s
+                    left = left[~inside]
         if len(left):
-            yield from self._new_bands(sector, k, left)
+            yield from self._new_bands(sectors, k, left)
+
+    def _requests(self, k: Array) -> list[Request]:
+        return [(light, k if k.imag.any() else k.real) for light in self.lights]
+
+    def _suits(self, low: float, high: float) -> bool:
+        layout = self.mesh.layout
+        index = 2 * np.pi / layout.wavenumber / layout.wavelength(range(len(layout.patterns)))
+        crowded = high * index * max(layout.size, layout.depths[-1] / 2) > 4 * np.pi
+        nodes = band_nodes(self.mesh, self.model, low, high, 1.0)
+        return (
+            high <= (_WIDEST_CROWDED if crowded else _WIDEST) * low
+            and len(nodes.values) <= _MOST_NODES
+        )
 
     def _new_bands(
-        self, sector: SymmetryClass, k: Array, chosen: Array
-    ) -> Iterator[tuple[ReducedBand, Array]]:
+        self, sectors: tuple[SymmetryClass, ...], k: Array, chosen: Array
+    ) -> Iterator[tuple[ReducedBand, Array, list[Array]]]:
         own = k[chosen]
         reach = np.minimum(1.5 * np.abs(own.imag), 0.3 * np.abs(own))
         centres = np.maximum(own.real, 0.5 * np.abs(own))
         low, high = float((centres - reach).min()), float((centres + reach).max())
         whole = own.real[0] == own.real[-1]
-        few = self.mesh.moving and len(own) < 4
-        if whole or (high <= _WIDEST * low and not few):
-            band = ReducedBand(self.mesh, sector, self.ports, low, high)
-            if band.smooth and (band.converge(own) or whole):
-                if not band.error < _USABLE:
-                    raise SolverError(
-                        f"S did not converge at {own.real[0] / WAVENUMBER_PER_GHZ:.6g} GHz: "
-                        f"its error is about {band.error:.1e}"
-                    )
+        if whole or self._suits(low, high):
+            band = ReducedBand(self.mesh, sectors, low, high)
+            s, settled = band.converge(self._requests(own))
+            if whole and not band.largest_error < _USABLE * band.tolerance:
+                raise SolverError(
+                    f"S did not converge at {own.real[0] / WAVENUMBER_PER_GHZ:.6g} GHz: "
+                    f"its error is about {band.largest_error:.1e}"
+                )
+            if settled or whole:
                 self._bands = [*self._bands[-3:], band]
-                yield band, chosen
+                yield band, chosen, s
                 return
         lower = own.real <= np.sqrt(max(own.real[0], 1e-3 * high) * own.real[-1])
         lower[[0, -1]] = True, False
         for half in (chosen[lower], chosen[~lower]):
-            yield from self._new_bands(sector, k, half)
+            yield from self._new_bands(sectors, k, half)
 
-    def open_pairs(self, k: Array) -> Array:
-        """Whether both ports of each entry of S are open, shape (k, out, in)."""
-        is_open = port_impedances(self.mesh.stack, self.ports, k) > 0
-        return np.asarray(is_open[:, :, None] & is_open[:, None])
+    def spectra(self, frequencies: Array) -> list[Spectrum]:
+        """S at real frequencies in GHz, for each incidence."""
+        mesh, k, error = self.mesh, frequencies * WAVENUMBER_PER_GHZ, 0.0
+        totals = [
+            light.through(self.model, k)[0] - np.eye(len(light.ports)) for light in self.lights
+        ]
+        for sectors in self.families:
+            for band, chosen, parts in self.cover(sectors, k):
+                error = max(error, band.largest_error)
+                for total, part in zip(totals, parts, strict=True):
+                    total[chosen] += part
+        notes = [f"the sweep converged to {error:.1e} only"] * bool(error > mesh.accuracy.sweep)
+        unknowns = max(sum(mesh.model(sector).size for sector in own) for own in self.families)
+        spectra = []
+        for light, total in zip(self.lights, totals, strict=True):
+            impedances = port_impedances(light.stack, light.ports, k)
+            s = total * ((impedances[:, :, None] > 0) & (impedances[:, None] > 0))
+            spectra.append(
+                Spectrum(
+                    frequencies,
+                    s,
+                    light.ports,
+                    impedances,
+                    light.stack,
+                    mesh.accuracy.name,
+                    unknowns,
+                    error,
+                    warnings=(*mesh.layout.notes, *notes),
+                )
+            )
+        return spectra
 
     def spectrum(self, frequencies: Array) -> Spectrum:
-        """S at real frequencies in GHz."""
-        mesh, k = self.mesh, frequencies * WAVENUMBER_PER_GHZ
-        s = np.tile(-np.eye(len(self.ports), dtype=complex), (len(k), 1, 1))
-        error, unknowns = 0.0, 0
-        for sector in mesh.sectors(self.ports):
-            for band, chosen in self.cover(sector, k):
-                s[chosen] += band.tables.scattering(k[chosen])
-                error = max(error, band.error)
-                unknowns = max(unknowns, mesh.model(sector, band.centre).size)
-        notes = [f"the sweep converged to {error:.1e} only"] * (error > 5 * TOLERANCE)
-        return Spectrum(
-            frequencies,
-            s * self.open_pairs(k),
-            self.ports,
-            port_impedances(mesh.stack, self.ports, k),
-            mesh.stack,
-            mesh.accuracy.name,
-            unknowns,
-            error,
-            warnings=tuple(notes),
-        )
+        """That of the first incidence."""
+        return self.spectra(frequencies)[0]
+
+
+def layered_spectra(
+    stacks: Sequence[Stack], frequencies: Array, accuracy: Accuracy, memory_gb: float | None = None
+) -> list[Spectrum]:
+    """S of one cell under several incidences, each given as a stack."""
+    k, lights = frequencies * WAVENUMBER_PER_GHZ, [stack.incidence for stack in stacks]
+    mesh = Discretisation(stacks[0], k.max() / SWEEP_TOP, accuracy, memory_gb, lights=lights)
+    ports = [ports_of(stack, k) for stack in stacks]
+    check_points(len(k) * len(stacks), max(map(len, ports)), memory_gb)
+    with tuned_threads():
+        return Sweeper(mesh, *ports).spectra(frequencies)

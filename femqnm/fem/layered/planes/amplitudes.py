@@ -36,6 +36,10 @@ class Amplitudes(ABC):
     def gram(self, weights: Array, other: Amplitudes) -> Array:
         """A^H diag(weights) B, where B is the other face's map to the same waves."""
 
+    @abstractmethod
+    def only(self, kept: Array) -> tuple[Amplitudes, Array]:
+        """The map from the marked unknowns alone, and where each of them then lies in it."""
+
 
 class DenseAmplitudes(Amplitudes):
     """A stored in full, shape (2, waves, unknowns)."""
@@ -57,9 +61,29 @@ class DenseAmplitudes(Amplitudes):
         return np.asarray(self.matrix[polarization, wave])
 
     def gram(self, weights: Array, other: Amplitudes) -> Array:
+        if other is self and not np.iscomplexobj(self._flat) and not np.iscomplexobj(weights):
+            # BLAS forms a matrix times its own transpose in half the time.
+            flat, total = weights.ravel(), np.zeros((self.size, self.size))
+            for sign in (1, -1):
+                rows = self._flat[sign * flat > 0] * np.sqrt(sign * flat[sign * flat > 0, None])
+                total += sign * (rows.T @ rows)
+            return total
         if isinstance(other, DenseAmplitudes):
             return times(adjoint(self._flat), weights.reshape(-1, 1) * other._flat)
         return np.asarray(adjoint(other.backward(weights.conj() * self.matrix.transpose(2, 0, 1))))
+
+    def only(self, kept: Array) -> tuple[Amplitudes, Array]:
+        return DenseAmplitudes(self.matrix.compress(kept, axis=2), self.cutoffs), np.arange(
+            kept.sum()
+        )
+
+
+def rectangles_of(table: Array) -> list[tuple[Array, Array]]:
+    """The marked entries of a table as few full products of rows and columns."""
+    alike: dict[bytes, list[int]] = {}
+    for row in np.flatnonzero(table.any(axis=1)).tolist():
+        alike.setdefault(table[row].tobytes(), []).append(row)
+    return [(np.array(rows), np.flatnonzero(table[rows[0]])) for rows in alike.values()]
 
 
 @dataclass(frozen=True)
@@ -87,7 +111,7 @@ class TensorAmplitudes(Amplitudes):
     ) -> None:
         cutoffs, self._cos, self._sin = directions(x[0], y[0])
         self.cutoffs, self._shape = cutoffs[None], (len(x[0]), len(y[0]))
-        self._blocks, self.size = [], 0
+        self._blocks, self.size, self._recipe = [], 0, (x, y, rectangles)
         self._dtype = np.result_type(x[1], y[1])
         for component, across, along in rectangles:
             unknowns = slice(self.size, self.size + len(across) * len(along))
@@ -154,6 +178,16 @@ class TensorAmplitudes(Amplitudes):
                     result[right.unknowns, left.unknowns] = block.T
         return result
 
+    def only(self, kept: Array) -> tuple[Amplitudes, Array]:
+        x, y, whole = self._recipe
+        rectangles, numbers = [], [np.empty(0, int)]
+        for (component, across, along), block in zip(whole, self._blocks, strict=True):
+            own = np.r_[block.unknowns].reshape(len(across), len(along))
+            for rows, columns in rectangles_of(kept[own]):
+                rectangles.append((component, across[rows], along[columns]))
+                numbers.append(own[rows[:, None], columns].ravel())
+        return TensorAmplitudes(x, y, rectangles), np.argsort(np.concatenate(numbers))
+
 
 def _summed_products(left: _Block, right: _Block, table: Array) -> Array:
     """The sum over m, n of conj(x_mi y_nj) table_mn x'_mk y'_nl, as a matrix (ij, kl)."""
@@ -162,3 +196,29 @@ def _summed_products(left: _Block, right: _Block, table: Array) -> Array:
     product = times(x.T, table) @ y if x.shape[1] < y.shape[1] else times(x.T, table @ y)
     i, j, k, n = left.x.shape[1], left.y.shape[1], right.x.shape[1], right.y.shape[1]
     return np.asarray(product.reshape(i, k, j, n).transpose(0, 2, 1, 3).reshape(i * j, k * n))
+
+
+@dataclass(frozen=True, eq=False)
+class CurlWaves:
+    """From a plane's curl samples to scalar waves: one table, or one for each axis of a grid."""
+
+    tables: tuple[Array, ...]
+    cutoffs: Array
+
+    def forward(self, samples: Array) -> Array:
+        """The amplitudes, shape (vectors, waves)."""
+        if len(self.tables) == 1:
+            return np.asarray(samples.T @ self.tables[0].T)
+        x, y = self.tables
+        half = np.ascontiguousarray(samples.T).reshape(-1, y.shape[1]) @ y.T
+        return np.asarray(x @ half.reshape(samples.shape[1], x.shape[1], -1)).reshape(
+            samples.shape[1], -1
+        )
+
+    def backward(self, amplitudes: Array) -> Array:
+        """The adjoint, for amplitudes that stand for real fields."""
+        if len(self.tables) == 1:
+            return np.asarray((amplitudes.conj() @ self.tables[0]).real.T)
+        x, y = self.tables
+        half = x.T @ amplitudes.reshape(len(amplitudes), len(x), len(y))
+        return np.asarray((half.reshape(-1, len(y)) @ y).reshape(len(amplitudes), -1).T)

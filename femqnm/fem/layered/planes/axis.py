@@ -33,6 +33,7 @@ class Axis:
         )
         own = np.eye(count * order).reshape(count, order, -1) / root
         self.broken = np.pad(own, ((0, 0), (0, 1), (0, 0))).reshape(count * (order + 1), -1)
+        self.lower = np.tile(np.arange(order + 1) < order, count)  # the rows of the broken space
         self.derivative = (polynomials.derivative(order) @ self.local).reshape(count * order, -1)
 
     def _ties(self, size: int) -> Array:

@@ -11,8 +11,8 @@ from typing import TypeVar
 import numpy as np
 
 from femqnm.fem.arrays import Array, Sparse, adjoint
-from femqnm.fem.layered.planes.amplitudes import Amplitudes
-from femqnm.fem.layered.walls import Waves
+from femqnm.fem.layered.planes.amplitudes import Amplitudes, CurlWaves
+from femqnm.fem.layered.walls import Walls, Waves
 from femqnm.mesh.plan import RecentCache
 
 T = TypeVar("T")
@@ -40,10 +40,11 @@ class Plane(ABC):
 
     order: int
     cells: int
+    walls: tuple[Walls, Walls]
 
     @cached_property
     def _memory(self) -> RecentCache:
-        return RecentCache(8)
+        return RecentCache(16)
 
     def remembered(self, key: Hashable, compute: Callable[[], T]) -> T:
         """A result that belongs to this plane, computed once."""
@@ -53,6 +54,21 @@ class Plane(ABC):
     @abstractmethod
     def edges(self) -> SampledField:
         """The Nedelec field."""
+
+    @property
+    @abstractmethod
+    def along_x(self) -> SampledField:
+        """Its x component alone."""
+
+    @property
+    @abstractmethod
+    def components(self) -> tuple[Sparse, Sparse]:
+        """From edge unknowns to E_x and to E_y, each sampled as the curl is."""
+
+    @property
+    @abstractmethod
+    def lifts(self) -> tuple[Sparse, Sparse]:
+        """From node unknowns to that field pointing along x and along y, sampled as `edges` is."""
 
     @property
     @abstractmethod
@@ -79,8 +95,8 @@ class Plane(ABC):
         """Which edge and which node functions live on any of the marked cells."""
 
     @abstractmethod
-    def outline_masses(self, metal: Array) -> tuple[Sparse, Sparse]:
-        """Integrals along the metal's outline of the tangential and of the nodal field."""
+    def outline_masses(self, metal: Array, filled: Array) -> tuple[Sparse, Sparse]:
+        """Integrals of the tangential and nodal fields where `metal` cells meet `filled` ones."""
 
     @abstractmethod
     def floquet(self, free: Array, waves: tuple[Waves, Waves]) -> Amplitudes:
@@ -90,6 +106,14 @@ class Plane(ABC):
     def own_waves(self, free: Array) -> Amplitudes:
         """The map from the free edge unknowns to the mesh's own discrete waves."""
 
+    @abstractmethod
+    def floquet_curls(self, waves: tuple[Waves, Waves], cells: Array) -> CurlWaves:
+        """The map from curl samples, which vanish outside `cells`, to exact Floquet waves."""
+
+    @abstractmethod
+    def own_curls(self) -> CurlWaves:
+        """The map from curl samples to the mesh's own discrete waves."""
+
     def ordered(self, free: Array) -> Array:
         """The marked edge unknowns, in the order that the amplitude maps expect."""
         return np.flatnonzero(free)
@@ -98,7 +122,8 @@ class Plane(ABC):
         """From a coarser plane's edge unknowns to this one's; None for the same mesh."""
         return None
 
-    def free(self, metal: Array, perfect: bool) -> tuple[Array, Array]:
-        """The edge and node unknowns that metal in the marked cells leaves."""
-        edges, nodes = self.touching(metal if perfect else ~metal)
-        return (~edges, ~nodes) if perfect else (edges, nodes)
+    def free(self, perfect: Array, filled: Array | None = None) -> tuple[Array, Array]:
+        """The edge and node unknowns that touch no `perfect` metal, and some `filled` cell."""
+        edges, nodes = self.touching(perfect)
+        some = (True, True) if filled is None else self.touching(filled)
+        return ~edges & some[0], ~nodes & some[1]

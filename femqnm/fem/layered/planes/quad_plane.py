@@ -1,11 +1,13 @@
-"""Nedelec quadrilaterals of any order on scikit-fem's unstructured mesh and mapping.
+"""Nedelec quadrilaterals of any order and curved shape, on scikit-fem's mesh topology.
 
 A triangle is a quadrilateral with one side collapsed, which has no unknowns.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -14,11 +16,14 @@ import skfem
 from femqnm.errors import SolverError
 from femqnm.fem import polynomials
 from femqnm.fem.arrays import Array, Sparse, adjoint
-from femqnm.fem.layered.planes.amplitudes import Amplitudes, DenseAmplitudes
+from femqnm.fem.layered.planes.amplitudes import Amplitudes, CurlWaves, DenseAmplitudes
 from femqnm.fem.layered.planes.plane import Plane, SampledField
 from femqnm.fem.layered.planes.quad_unknowns import SIDES, QuadUnknowns
-from femqnm.fem.layered.planes.waveguide import TOO_THIN, Waveguide
-from femqnm.fem.layered.walls import Walls, Waves, directions
+from femqnm.fem.layered.planes.waveguide import TOO_THIN, GuidedModes, Waveguide
+from femqnm.fem.layered.walls import Walls, Waves, directions_of, on_lattice
+from femqnm.mesh.curve_sets import wedge
+from femqnm.mesh.frame import Frame
+from femqnm.mesh.interpolation import element_map, lagrange, lobatto
 from femqnm.mesh.slices import QuadMesh
 
 _STIFFEST = 2e13  # the largest cutoff times period^2; beyond it rounding spoils the lowest waves
@@ -50,32 +55,70 @@ class QuadPlane(Plane):
         self.mesh = skfem.MeshQuad(
             np.ascontiguousarray(mesh.points.T), np.ascontiguousarray(mesh.quads.T)
         )
-        self.mapping = self.mesh.mapping()
+        self.shapes, self.frame = mesh.nodes, walls[0].span.frame or Frame((1.0, 1.0))
         self.unknowns = QuadUnknowns(self.mesh, mesh, order, walls)
         self._corners = mesh.points[mesh.quads]
 
     def _rule(self, count: int) -> tuple[Array, Array, Array, Array]:
-        """Points, weights, the Jacobians (i, j, element, point) and their determinants."""
-        points, weights = _product_rule(polynomials.gauss(count), polynomials.gauss(count))
-        jacobian = self.mapping.DF(points)
-        determinant = jacobian[0, 0] * jacobian[1, 1] - jacobian[0, 1] * jacobian[1, 0]
-        return points, weights, jacobian, determinant
+        """Points, weights, the cofactors (i, j, element, point) and the Jacobian's determinants."""
+        nodes = polynomials.gauss(count)
+        _, along, across = element_map(self.shapes, nodes[0], nodes[0])
+        return *_product_rule(nodes, nodes), _cofactors(along, across), wedge(along, across)
 
     def _samples(self, local: Array, scatter: Sparse) -> SampledField:
         """From each element's rows (element, row, function), compressed to a square block."""
         if local.shape[1] > local.shape[2]:
             local = np.asarray(np.linalg.qr(local, mode="r"))
+        cell = np.repeat(np.arange(self.cells), local.shape[1])
+        return SampledField(self._blocks(local) @ scatter, cell)
+
+    def _blocks(self, local: Array) -> Sparse:
         cells = np.arange(self.cells + 1)
-        blocks = scipy.sparse.bsr_matrix((local, cells[:-1], cells)).tocsr()
-        return SampledField(blocks @ scatter, np.repeat(cells[:-1], local.shape[1]))
+        return scipy.sparse.bsr_matrix((local, cells[:-1], cells)).tocsr()
+
+    def _local_fields(self, count: int) -> Array:
+        """Each function's x and y at the Gauss points, times the root of their areas."""
+        points, weights, cofactors, determinant = self._rule(count)
+        reference = reference_functions(points, self.order)[0]
+        scaled = cofactors * np.sqrt(weights / determinant)
+        return np.asarray(
+            scaled[:, 0, ..., None] * reference[0] + scaled[:, 1, ..., None] * reference[1]
+        )
+
+    @cached_property
+    def _edge_blocks(self) -> Array:
+        x, y = self._local_fields(self.order + 2)
+        return np.asarray(np.linalg.qr(np.hstack([x, y]), mode="r"))
 
     @cached_property
     def edges(self) -> SampledField:
-        points, weights, jacobian, determinant = self._rule(self.order + 2)
-        reference = reference_functions(points, self.order)[0]
-        scaled = _cofactors(jacobian) * np.sqrt(weights / determinant)
-        local = np.einsum("ijeq,jqf->eiqf", scaled, reference, optimize=True)
-        return self._samples(local.reshape(self.cells, -1, local.shape[3]), self.unknowns.edges)
+        return self._samples(self._edge_blocks, self.unknowns.edges)
+
+    @cached_property
+    def along_x(self) -> SampledField:
+        return self._samples(self._local_fields(self.order + 2)[0], self.unknowns.edges)
+
+    @cached_property
+    def components(self) -> tuple[Sparse, Sparse]:
+        x, y = (
+            self._samples(local, self.unknowns.edges) for local in self._local_fields(self.order)
+        )
+        return x.matrix, y.matrix
+
+    @cached_property
+    def lifts(self) -> tuple[Sparse, Sparse]:
+        """Interpolated at Gauss points along each component, and Lobatto points across it."""
+        gauss, ends = polynomials.gauss(self.order)[0], lobatto(self.order + 1)
+        blocks = []
+        for direction, (u, v) in enumerate(((gauss, ends), (ends, gauss))):
+            points = _product_rule((u, u), (v, v))[0]
+            edges, nodes = reference_functions(points, self.order)
+            own = np.split(edges[direction], 2, axis=1)[direction]
+            tangent = element_map(self.shapes, u, v)[1 + direction]
+            blocks.append(np.linalg.inv(own) @ (tangent[..., None] * nodes))
+        local = self._edge_blocks @ np.hstack(blocks)
+        x, y = (self._blocks(part) @ self.unknowns.nodes for part in (local.real, local.imag))
+        return x, y
 
     @cached_property
     def curls(self) -> SampledField:
@@ -132,17 +175,18 @@ class QuadPlane(Plane):
     def touching(self, cells: Array) -> tuple[Array, Array]:
         return self._supports[0] @ cells > 0, self._supports[1] @ cells > 0
 
-    def outline_masses(self, metal: Array) -> tuple[Sparse, Sparse]:
+    def outline_masses(self, metal: Array, filled: Array) -> tuple[Sparse, Sparse]:
         side = self.unknowns.sides  # (element, side), the same number across a periodic wall
-        beside_metal = np.isin(side, side[metal]) & ~metal[:, None]
+        beside_metal = np.isin(side, side[metal]) & filled[:, None]
         nodes, weights = polynomials.gauss(self.order + 1)
         edge_rows, node_rows = [], []
         for number, (first, second, direction, position) in enumerate(SIDES):
             points = np.array([nodes, np.full_like(nodes, position)])[:: 1 - 2 * direction]
             edges, nodal = reference_functions(points, self.order)
-            length = np.linalg.norm(self._corners[:, first] - self._corners[:, second], axis=1)
-            used = (beside_metal[:, number] & (length > 0))[:, None]
-            length = np.where(length > 0, length, 1.0)[:, None]
+            u, v = (nodes, np.array([float(position)]))[:: 1 - 2 * direction]
+            whole = self.mesh.t[first] != self.mesh.t[second]
+            used = (beside_metal[:, number] & whole)[:, None]
+            length = np.where(used, np.abs(element_map(self.shapes, u, v)[1 + direction]), 1.0)
             edge_rows.append((used * np.sqrt(weights / length))[..., None] * edges[direction])
             node_rows.append((used * np.sqrt(weights * length))[..., None] * nodal)
         every = np.ones(self.cells)
@@ -155,48 +199,81 @@ class QuadPlane(Plane):
         scatter = self.unknowns.edges[:, np.flatnonzero(free)]
         size = 2 * self.order * (self.order + 1)
         cells = np.flatnonzero(scatter.getnnz(axis=1).reshape(self.cells, size).any(axis=1))
-        cutoffs, cos, sin = directions(waves[0].alpha, waves[1].alpha)
+        cutoffs, cos, sin = directions_of(waves)
+        field = np.zeros(
+            (2, scatter.shape[1], len(cutoffs)),
+            float if waves[0].walls.real and waves[1].walls.real else complex,
+        )
+        for part, (points, weights), cofactors, (fx, hx), (fy, hy) in self._quadratures(
+            cells, waves
+        ):
+            reference = reference_functions(points, self.order)[0] * weights[:, None]
+            rows = scatter[(size * part[:, None] + np.arange(size)).ravel()]
+            touched = np.unique(rows.indices)
+            for total, (one, other), x, y in zip(field, cofactors, (hx, fx), (fy, hy), strict=True):
+                functions = one[..., None] * reference[0] + other[..., None] * reference[1]
+                total[touched] += rows[:, touched].T @ _transform(functions, x, y)
+        field *= on_lattice(waves)
+        x, y, cos, sin = field[0].T, field[1].T, cos[:, None], sin[:, None]
+        return DenseAmplitudes(np.array([cos * x + sin * y, cos * y - sin * x]), cutoffs[None])
+
+    def floquet_curls(self, waves: tuple[Waves, Waves], cells: Array) -> CurlWaves:
+        cutoffs, size = directions_of(waves)[0], self.order**2
+        nodes, (_, own_weights, _, determinant) = (
+            polynomials.gauss(self.order)[0],
+            self._rule(self.order),
+        )
+        table = np.zeros(
+            (self.cells, size, len(cutoffs)), float if waves[0].walls.real else complex
+        )
+        for part, (points, weights), _, (_, hx), (_, hy) in self._quadratures(
+            np.flatnonzero(cells), waves
+        ):
+            u, v = (lagrange(nodes, along) for along in points)
+            reference = (u[:, :, None] * v[:, None]).reshape(-1, size) * weights[:, None]
+            functions = reference * np.sqrt(determinant[part] / own_weights)[:, None]
+            table[part] = _transform(functions, hx, hy).reshape(len(part), size, -1)
+        return CurlWaves(((table * on_lattice(waves)).reshape(-1, len(cutoffs)).T,), cutoffs)
+
+    def _quadratures(self, cells: Array, waves: tuple[Waves, Waves]) -> Iterator[tuple[Any, ...]]:
+        """Cells that share a rule: they, the rule, their cofactors, and f and h on each axis."""
+        corners = self.frame.coordinates(self._corners @ [1, 1j])
         reach = np.array([np.abs(own.alpha).max() for own in waves])
-        turns = np.abs(np.roll(self._corners, -1, axis=1) - self._corners) @ reach
+        turns = np.abs(np.roll(corners, -1, axis=1) - corners) @ reach
         counts = polynomials.oscillatory_count(self.order, np.maximum(turns[:, :2], turns[:, 2:]))
-        field = np.zeros((2, len(cutoffs), scatter.shape[1]), np.result_type(self.gradient.dtype))
         for rule in np.unique(counts[cells], axis=0):
             alike = cells[(counts[cells] == rule).all(axis=1)]
-            step = max(1, 2**21 // (len(cutoffs) * rule.prod()))
+            step = max(1, 2**21 // (len(waves[0].alpha) * len(waves[1].alpha) * rule.prod()))
+            first, second = map(polynomials.gauss, rule.tolist())
             for part in np.split(alike, range(step, len(alike), step)):
-                rows = scatter[(size * part[:, None] + np.arange(size)).ravel()]
-                touched = np.unique(rows.indices)
-                for component, local in enumerate(self._transforms(part, rule, waves)):
-                    field[component][:, touched] += (rows[:, touched].T @ local).T
-        cos, sin = cos[:, None], sin[:, None]
-        turned = np.array([cos * field[0] + sin * field[1], cos * field[1] - sin * field[0]])
-        return DenseAmplitudes(turned, cutoffs[None])
-
-    def _transforms(self, cells: Array, rule: Array, waves: tuple[Waves, Waves]) -> list[Array]:
-        """Per component, the integrals of local functions with the waves: (function, wave)."""
-        points, weights = _product_rule(*map(polynomials.gauss, rule.tolist()))
-        reference = reference_functions(points, self.order)[0] * weights[:, None]
-        cofactors = _cofactors(self.mapping.DF(points, cells))
-        (fx, hx), (fy, hy) = map(Waves.values, waves, self.mapping.F(points, cells))
-        found = []
-        for (one, other), x, y in zip(cofactors, (hx, fx), (fy, hy), strict=True):
-            functions = one[..., None] * reference[0] + other[..., None] * reference[1]
-            table = (x.conj()[..., None] * y.conj()[:, :, None]).reshape(*x.shape[:2], -1)
-            found.append((functions.transpose(0, 2, 1) @ table).reshape(-1, table.shape[2]))
-        return found
+                place, along, across = element_map(self.shapes[part], first[0], second[0])
+                values = map(Waves.values, waves, np.moveaxis(self.frame.coordinates(place), -1, 0))
+                yield part, _product_rule(first, second), _cofactors(along, across), *values
 
     @cached_property
-    def _modes(self) -> DenseAmplitudes:
+    def _modes(self) -> tuple[Waveguide, GuidedModes]:
         size = max(walls.span.period for walls in self.walls)
-        modes = Waveguide(self, np.zeros(self.cells, bool)).modes(size)
-        if modes.cutoffs.max() * size**2 > _STIFFEST:
+        guide = Waveguide(self, np.zeros(self.cells, bool), size)
+        modes = guide.modes()
+        if modes.te_cutoffs.max() * size**2 > _STIFFEST:
             raise SolverError(TOO_THIN)
-        return modes
+        return guide, modes
 
     def own_waves(self, free: Array) -> Amplitudes:
-        return DenseAmplitudes(self._modes.matrix.compress(free, axis=2), self._modes.cutoffs)
+        return self._modes[0].amplitudes(self._modes[1], np.flatnonzero(free))
+
+    def own_curls(self) -> CurlWaves:
+        modes = self._modes[1]
+        return CurlWaves((modes.curls.T,), modes.te_cutoffs)
 
 
-def _cofactors(jacobian: Array) -> Array:
+def _transform(functions: Array, x: Array, y: Array) -> Array:
+    """The sums over each element's points of its functions times conj(x y): (function, wave)."""
+    scaled = functions.transpose(0, 2, 1)[:, :, None] * x.conj().transpose(0, 2, 1)[:, None]
+    product = scaled.reshape(len(x), -1, x.shape[1]) @ y.conj()
+    return np.asarray(product.reshape(-1, x.shape[2] * y.shape[2]))
+
+
+def _cofactors(along: Array, across: Array) -> Array:
     """The determinant times the inverse transpose, which maps reference edge functions."""
-    return np.array([[jacobian[1, 1], -jacobian[1, 0]], [-jacobian[0, 1], jacobian[0, 0]]])
+    return np.array([[across.imag, -along.imag], [-across.real, along.real]])

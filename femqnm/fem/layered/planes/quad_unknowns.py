@@ -51,7 +51,14 @@ class QuadUnknowns:
         factor = np.ones(ends.shape[1], self._dtype)
         for wall, twin, own in zip(mesh.wall, mesh.twin, walls, strict=True):
             low, high = (wall[ends] < 0).all(axis=0), (wall[ends] > 0).all(axis=0)
-            if own.span.mirrored:
+            if own.span.glued:
+                sign = -1 if walls[0].electric != own.electric else 1
+                turned = high & (twin[ends] >= 0).any(axis=0)
+                pivot = ~turned & high & ~np.isin(ends, twin).any(axis=0)
+                factor[low & own.grounded[0] | pivot & (sign < 0)] = 0
+                factor[turned] *= sign
+                ends = np.where(turned & (twin[ends] >= 0), twin[ends], ends)
+            elif own.span.mirrored:
                 factor[low & own.grounded[0] | high & own.grounded[1]] = 0
             else:
                 ends = np.where(high, twin[ends], ends)

@@ -8,10 +8,15 @@ import numpy as np
 import scipy.sparse
 
 from femqnm.fem.arrays import Array, Sparse
-from femqnm.fem.layered.planes.amplitudes import Amplitudes, TensorAmplitudes
+from femqnm.fem.layered.planes.amplitudes import (
+    Amplitudes,
+    CurlWaves,
+    TensorAmplitudes,
+    rectangles_of,
+)
 from femqnm.fem.layered.planes.axis import Axis
 from femqnm.fem.layered.planes.plane import Plane, SampledField
-from femqnm.fem.layered.walls import Walls, Waves
+from femqnm.fem.layered.walls import Walls, Waves, directions
 from femqnm.mesh.slices import TensorGrid
 
 
@@ -41,7 +46,7 @@ class TensorPlane(Plane):
     """Edge unknowns are E_x (broken x nodal), then E_y (nodal x broken); y runs fastest."""
 
     def __init__(self, grid: TensorGrid, order: int, walls: tuple[Walls, Walls]) -> None:
-        self.grid, self.order = grid, order
+        self.grid, self.order, self.walls = grid, order, walls
         self.x, self.y = (Axis(grid.lines[axis], order, walls[axis]) for axis in (0, 1))
         self.shape = len(self.x.sizes), len(self.y.sizes)
         self.cells = self.shape[0] * self.shape[1]
@@ -55,6 +60,30 @@ class TensorPlane(Plane):
         x, y = self.x, self.y
         matrix = _products([[(x.broken, y.nodal), None], [None, (x.nodal, y.broken)]])
         return SampledField(matrix, np.tile(self._cell_of_row(self.order + 1), 2))
+
+    @cached_property
+    def along_x(self) -> SampledField:
+        rows = self.edges.matrix.shape[0] // 2
+        return SampledField(self.edges.matrix[:rows], self.edges.cell[:rows])
+
+    @cached_property
+    def components(self) -> tuple[Sparse, Sparse]:
+        x, y = self.x, self.y
+        along_x = (x.broken[x.lower], y.nodal[y.lower])
+        along_y = (x.nodal[x.lower], y.broken[y.lower])
+        return (
+            _products([[along_x, (0 * along_y[0], along_y[1])]]),
+            _products([[(0 * along_x[0], along_x[1]), along_y]]),
+        )
+
+    @cached_property
+    def lifts(self) -> tuple[Sparse, Sparse]:
+        x, y = self.x, self.y
+        none = 0 * x.nodal, y.nodal
+        return (
+            _products([[(x.nodal * x.lower[:, None], y.nodal)], [none]]),
+            _products([[none], [(x.nodal, y.nodal * y.lower[:, None])]]),
+        )
 
     @cached_property
     def curls(self) -> SampledField:
@@ -91,11 +120,11 @@ class TensorPlane(Plane):
         )
         return np.concatenate([along_x, along_y]), nodes
 
-    def outline_masses(self, metal: Array) -> tuple[Sparse, Sparse]:
-        marked, x, y = metal.reshape(self.shape), self.x, self.y
+    def outline_masses(self, metal: Array, filled: Array) -> tuple[Sparse, Sparse]:
+        marked, x, y = (1 * metal - filled).reshape(self.shape), self.x, self.y
         weights = []
         for number, axis in enumerate((x, y)):
-            changes = marked != np.roll(marked, 1, axis=number)
+            changes = marked * np.roll(marked, 1, axis=number) < 0
             if axis.walls.span.mirrored:
                 np.moveaxis(changes, number, 0)[0] = False
             weights.append(changes.repeat(self.order + 1, axis=1 - number).ravel())
@@ -117,16 +146,8 @@ class TensorPlane(Plane):
 
     def _rectangles(self, free: Array) -> list[tuple[int, Array, Array]]:
         """The free unknowns as few full products of x and y functions."""
-        found = []
-        for component, table in enumerate(self._components(free)):
-            alike: dict[bytes, list[int]] = {}
-            for row in np.flatnonzero(table.any(axis=1)).tolist():
-                alike.setdefault(table[row].tobytes(), []).append(row)
-            found += [
-                (component, np.array(rows), np.flatnonzero(table[rows[0]]))
-                for rows in alike.values()
-            ]
-        return found
+        tables = enumerate(self._components(free))
+        return [(component, *own) for component, table in tables for own in rectangles_of(table)]
 
     def ordered(self, free: Array) -> Array:
         numbers = self._components(np.arange(len(free)))
@@ -153,6 +174,18 @@ class TensorPlane(Plane):
 
     def own_waves(self, free: Array) -> Amplitudes:
         return TensorAmplitudes(self._modes[0], self._modes[1], self._rectangles(free))
+
+    def _curl_waves(self, x: tuple[Array, ...], y: tuple[Array, ...]) -> CurlWaves:
+        roots = (np.sqrt(np.repeat(axis.sizes, self.order)) for axis in (self.x, self.y))
+        tables = tuple(own[-1] * root for own, root in zip((x, y), roots, strict=True))
+        return CurlWaves(tables, directions(x[0], y[0])[0])
+
+    def floquet_curls(self, waves: tuple[Waves, Waves], cells: Array) -> CurlWaves:
+        x, y = waves
+        return self._curl_waves((x.alpha, *self.x.fourier(x)), (y.alpha, *self.y.fourier(y)))
+
+    def own_curls(self) -> CurlWaves:
+        return self._curl_waves(*self._modes)
 
     def embed(self, coarse: Plane) -> Sparse | None:
         assert isinstance(coarse, TensorPlane)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -10,7 +12,7 @@ import scipy.sparse.linalg
 
 from femqnm.errors import SolverError
 from femqnm.fem.arrays import Array, Sparse, adjoint
-from femqnm.fem.layered.planes.amplitudes import DenseAmplitudes
+from femqnm.fem.layered.planes.amplitudes import CurlWaves, DenseAmplitudes
 from femqnm.fem.layered.planes.plane import Plane
 from femqnm.threads import threads_for
 
@@ -24,78 +26,120 @@ TOO_THIN = (
 )
 
 
+@dataclass(frozen=True, eq=False)
+class GuidedModes:
+    """Orthonormal potentials of the TM modes and curls of the TE ones, as columns, with cutoffs.
+
+    `potentials` are scaled so that their gradients are orthonormal. `curls` are on the open cells'
+    curl samples, and include those whose cutoff is 0.
+    """
+
+    tm_cutoffs: Array
+    potentials: Array
+    te_cutoffs: Array
+    curls: Array
+
+
 class Waveguide:
     """The open cells of a plane, between perfect metal. `edges` are its free edge unknowns."""
 
-    def __init__(self, plane: Plane, metal: Array) -> None:
-        free_edges, free_nodes = plane.free(metal, perfect=True)
+    def __init__(self, plane: Plane, metal: Array, size: float) -> None:
+        free_edges, free_nodes = plane.free(metal)
         self.edges, self.nodes = plane.ordered(free_edges), np.flatnonzero(free_nodes)
-
-        def inside(matrix: Sparse, cell: Array, columns: Array) -> Sparse:
-            return matrix[np.flatnonzero(~metal[cell])][:, columns]
-
-        self.field = inside(plane.edges.matrix, plane.edges.cell, self.edges)
-        self.curl = inside(plane.curls.matrix, plane.curls.cell, self.edges)
-        self.potential = inside(plane.nodes.matrix, plane.nodes.cell, self.nodes)
+        self.plane, self.size, self._floor = plane, size, 1e-5 / size**2
+        self.curl_rows = np.flatnonzero(~metal[plane.curls.cell])
+        self._fields = plane.edges.matrix[np.flatnonzero(~metal[plane.edges.cell])]
+        self._curls = plane.curls.matrix[self.curl_rows]
+        self.field, self.curl = self._fields[:, self.edges], self._curls[:, self.edges]
+        self.potential = plane.nodes.matrix[np.flatnonzero(~metal[plane.nodes.cell])][:, self.nodes]
         self.gradient = plane.gradient[self.edges][:, self.nodes]
 
     @property
     def fingerprint(self) -> bytes:
-        """Equal for sections with equal modes."""
+        """Equal for waveguides with equal modes."""
         parts = (self.field, self.curl, self.potential, self.gradient)
         return b"".join(m.data.tobytes() + m.indices.tobytes() for m in parts)
 
-    def modes(self, size: float) -> DenseAmplitudes:
-        """The map to all modes. A cutoff that is tiny against 1 / `size` counts as TEM."""
+    @cached_property
+    def _mass(self) -> tuple[Sparse, _Solve]:
         mass = (adjoint(self.field) @ self.field).tocsc()
-        floor = 1e-5 / size**2
+        return mass, _mass_solver(mass)
+
+    def modes(self) -> GuidedModes:
+        """Solve both eigenproblems."""
         try:
-            solve = _mass_solver(mass)
             with threads_for(len(self.nodes) ** 3):
-                tm_cutoffs, tm = self._tm_modes(mass, floor)
-                te_cutoffs, te = self._te_modes(solve, floor)
-            tem = _complement(mass, solve, tm, te)
+                return GuidedModes(*self._tm_modes(), *self._te_modes())
         except np.linalg.LinAlgError as error:
             raise SolverError(TOO_THIN) from error
-        counts = len(tm), len(te) + len(tem)
-        matrix = np.zeros((2, max(counts), mass.shape[0]), np.result_type(tm, te))
-        cutoffs = np.full((2, max(counts)), 1e6 / size**2)
-        matrix[0, : counts[0]], cutoffs[0, : counts[0]] = tm, tm_cutoffs
-        matrix[1, : len(te)], cutoffs[1, : len(te)] = te, te_cutoffs
-        matrix[1, len(te) : counts[1]], cutoffs[1, len(te) : counts[1]] = tem, 0.0
-        return DenseAmplitudes(matrix, cutoffs)
 
-    def _tm_modes(self, mass: Sparse, floor: float) -> tuple[Array, Array]:
-        weighted = mass @ self.gradient
+    def _tm_modes(self) -> tuple[Array, Array]:
         if not len(self.nodes):
-            return np.empty(0), adjoint(weighted.toarray())
-        stiffness = (adjoint(self.gradient) @ weighted).toarray()
+            return np.empty(0), np.empty((0, 0))
+        sampled = self.field @ self.gradient
+        stiffness = (adjoint(sampled) @ sampled).toarray()
         nodal_mass = (adjoint(self.potential) @ self.potential).toarray()
-        cutoffs, vectors = scipy.linalg.eigh(stiffness, nodal_mass, check_finite=False)
+        cutoffs, vectors = scipy.linalg.eigh(
+            stiffness, nodal_mass, overwrite_a=True, overwrite_b=True, check_finite=False
+        )
         # Rounding spoils the smallest eigenvalues, but not the norms of their vectors.
         count = _spoiled(cutoffs)
-        lowest = self.field @ (self.gradient @ vectors[:, :count])
-        cutoffs[:count] = np.linalg.norm(lowest, axis=0) ** 2
-        return _normalised(cutoffs, weighted @ vectors, floor)
+        cutoffs[:count] = np.linalg.norm(sampled @ vectors[:, :count], axis=0) ** 2
+        kept = cutoffs > self._floor
+        return cutoffs[kept], np.ascontiguousarray(vectors[:, kept] / np.sqrt(cutoffs[kept]))
 
-    def _te_modes(self, solve: _Solve, floor: float) -> tuple[Array, Array]:
-        source = adjoint(self.curl)
+    def _te_modes(self) -> tuple[Array, Array]:
+        source, solve = adjoint(self.curl), self._mass[1]
         operator = self.curl @ solve(source.toarray())
-        cutoffs, vectors = scipy.linalg.eigh(operator, driver="evd", check_finite=False)
-        rows, count = source @ vectors, _spoiled(cutoffs)
-        lowest = self.field @ solve(rows[:, :count])
-        cutoffs[:count] = np.linalg.norm(lowest, axis=0) ** 2
-        return _normalised(cutoffs, rows, floor)
+        cutoffs, vectors = scipy.linalg.eigh(
+            operator, driver="evd", overwrite_a=True, check_finite=False
+        )
+        count = _spoiled(cutoffs)
+        cutoffs[:count] = (
+            np.linalg.norm(self.field @ solve(source @ vectors[:, :count]), axis=0) ** 2
+        )
+        return cutoffs, np.ascontiguousarray(vectors)
+
+    def amplitudes(self, modes: GuidedModes, free: Array | slice = slice(None)) -> DenseAmplitudes:
+        """The map from the `free` ones of its unknowns to all modes. One of no cutoff is TEM."""
+        kept = modes.te_cutoffs > self._floor
+        curls = modes.curls[:, kept] / np.sqrt(modes.te_cutoffs[kept])
+        parts = [
+            ((self._mass[0] @ self.gradient).tocsr(), modes.potentials),
+            (adjoint(self.curl).tocsr(), curls),
+        ]
+        try:
+            tem = _complement(*self._mass, parts)[:, free]
+        except np.linalg.LinAlgError as error:
+            raise SolverError(TOO_THIN) from error
+        tm, te = (adjoint(matrix[free] @ vectors) for matrix, vectors in parts)
+        te_cutoffs = np.append(modes.te_cutoffs[kept], np.zeros(len(tem)))
+        return self._padded((tm, np.vstack([te, tem])), (modes.tm_cutoffs, te_cutoffs))
+
+    def sources(self, modes: GuidedModes, unknowns: Array) -> DenseAmplitudes:
+        """The map from any edge `unknowns` to the TM fields and the TE curls that they overlap."""
+        fields = adjoint(self._fields[:, unknowns]) @ self.field @ self.gradient
+        rows = fields @ modes.potentials, adjoint(self._curls[:, unknowns]) @ modes.curls
+        return self._padded(tuple(map(adjoint, rows)), (modes.tm_cutoffs, modes.te_cutoffs))
+
+    def curl_waves(self, modes: GuidedModes) -> CurlWaves:
+        """The map from all the plane's curl samples to the TE modes."""
+        table = np.zeros((len(modes.te_cutoffs), len(self.plane.curls.cell)))
+        table[:, self.curl_rows] = modes.curls.T
+        return CurlWaves((table,), modes.te_cutoffs)
+
+    def _padded(self, rows: tuple[Array, ...], cutoffs: tuple[Array, Array]) -> DenseAmplitudes:
+        count = max(map(len, rows))
+        matrix = np.zeros((2, count, rows[0].shape[1]), np.result_type(*rows))
+        table = np.full((2, count), 1e6 / self.size**2)
+        for index, (own, values) in enumerate(zip(rows, cutoffs, strict=True)):
+            matrix[index, : len(own)], table[index, : len(own)] = own, values
+        return DenseAmplitudes(matrix, table)
 
 
 def _spoiled(cutoffs: Array) -> int:
     """How many of the rising eigenvalues to recompute. Each opening has one that is zero."""
     return _LOWEST + int((cutoffs < _ROUNDING * cutoffs.max(initial=0.0)).sum())
-
-
-def _normalised(cutoffs: Array, columns: Array, floor: float) -> tuple[Array, Array]:
-    kept = cutoffs > floor
-    return cutoffs[kept], adjoint(columns[:, kept] / np.sqrt(cutoffs[kept]))
 
 
 def _mass_solver(mass: Sparse) -> _Solve:
@@ -107,14 +151,14 @@ def _mass_solver(mass: Sparse) -> _Solve:
     return solve
 
 
-def _complement(mass: Sparse, solve: _Solve, tm: Array, te: Array) -> Array:
+def _complement(mass: Sparse, solve: _Solve, modes: list[tuple[Sparse, Array]]) -> Array:
     """Rows for the modes that are neither TM nor TE: what is left of random fields."""
-    count = mass.shape[0] - len(tm) - len(te)
+    count = mass.shape[0] - sum(vectors.shape[1] for _, vectors in modes)
     if count <= 0:
-        return tm[:0]
+        return np.zeros((0, mass.shape[0]))
     seed = np.random.default_rng(0).standard_normal((mass.shape[0], count))
     fields = solve((np.sqrt(mass.diagonal())[:, None] * seed).astype(mass.dtype))
     for _ in range(2):
-        fields -= solve(adjoint(tm) @ (tm @ fields) + adjoint(te) @ (te @ fields))
+        fields -= solve(np.add(*(m @ (v @ (adjoint(v) @ (adjoint(m) @ fields))) for m, v in modes)))
     factor = np.linalg.cholesky(adjoint(fields) @ (mass @ fields))
     return np.asarray(np.linalg.solve(factor, adjoint(mass @ fields)))

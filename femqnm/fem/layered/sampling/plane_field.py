@@ -37,6 +37,25 @@ def fold(walls: Walls, x: Array, low: float) -> Folded:
     return Folded(low + abs(offset), along, np.where(flipped, -along, along))
 
 
+def _into_skew_cell(walls: tuple[Walls, Walls], x: Array, y: Array) -> tuple[Array, Array]:
+    """The images of a grid's points in the meshed parallelogram, and their Bloch phases."""
+    frame = walls[0].span.frame
+    assert frame is not None
+    places = np.moveaxis(frame.coordinates(x[:, None] + 1j * y), -1, 0)
+    u, v = map(fold, walls, places, (own.span.origin for own in walls))
+    return frame.points(np.stack([u.points, v.points], axis=-1)), u.along * v.along
+
+
+def _across_glue(walls: tuple[Walls, Walls], points: Array) -> tuple[Array, Array]:
+    """Points beyond a glued wall turned half round into the mesh, and the factors on E."""
+    x, y = (own.span for own in walls)
+    pivot = complex(x.origin + x.length / 2, y.origin + y.length)
+    beyond = (points.imag > pivot.imag) & y.glued
+    sign = -1 if walls[0].electric != walls[1].electric else 1
+    factors = np.where(beyond[..., None], sign * np.array([-1, -1, 1]), 1)
+    return np.where(beyond, 2 * pivot - points, points), factors
+
+
 def on_plane(face: MeshedFace, unknowns: Array) -> Array:
     """A face's unknowns among all of its plane's edge unknowns."""
     edges = np.zeros(len(face.free), complex)
@@ -93,6 +112,7 @@ class PlaneSampler:
     def _locate(self, plane: Plane) -> tuple[_OnTensor | OnQuads, Array]:
         if plane not in self._located:
             located: _OnTensor | OnQuads
+            turned = np.ones(3)
             if isinstance(plane, TensorPlane):
                 x, y = map(fold, self.walls, self.axes, (lines[0] for lines in plane.grid.lines))
                 located = _OnTensor(plane, x.points, y.points)
@@ -100,11 +120,18 @@ class PlaneSampler:
                 from femqnm.fem.layered.sampling import quad_field
 
                 quads = cast("QuadPlane", plane)
+                if self.walls[0].span.frame:
+                    points, phases = _into_skew_cell(self.walls, *self.axes)
+                    self._located = {
+                        plane: (quad_field.OnQuads(quads, points), np.stack([phases] * 3, -1))
+                    }
+                    return self._located[plane]
                 x, y = map(fold, self.walls, self.axes, quads.mesh.p.min(axis=1))
-                located = quad_field.OnQuads(quads, x.points, y.points)
+                points, turned = _across_glue(self.walls, x.points[:, None] + 1j * y.points)
+                located = quad_field.OnQuads(quads, points)
             pairs = (x.across, y.along), (x.along, y.across), (x.along, y.along)
             factors = np.stack([np.outer(*pair) for pair in pairs], axis=-1)
-            self._located = {plane: (located, factors)}
+            self._located = {plane: (located, factors * turned)}
         return self._located[plane]
 
     def tangential(self, plane: Plane, edges: Array) -> Array:

@@ -43,7 +43,7 @@ class Solution:
         for gap in model.gaps:
             front, back = (isinstance(end, HalfSpace) for end in gap.ends)
             start = depths[next(runs).layers.start] if gap.media else 0.0 if front else depths[-1]
-            stop = start + sum(thickness for thickness, _ in gap.media)
+            stop = start + sum(medium.thickness for medium in gap.media)
             field = UniformField(gap, self.k, self.vector, incident, model.layout.size)
             found.append((-np.inf if front else start, np.inf if back else stop, start, field))
         return found
@@ -75,7 +75,7 @@ class Solution:
     ) -> Iterator[tuple[int, Array]]:
         layout = self.model.layout
         top = layout.depths[group.run.layers.start]
-        if group.guides:
+        if group.guides and not group.slabs:
             inside = np.flatnonzero((z >= top) & (z < top + layout.thickness(group.run)))
             if len(inside):
                 yield from zip(inside, self._in_guide(group, planes, z[inside] - top), strict=True)
@@ -89,8 +89,8 @@ class Solution:
         matrices, plane, place = slab.matrices, slab.matrices.plane, np.array([fraction])
         tangential, axial = (part[..., 0] for part in slab.fields(self.vector[:, None]))
         edges, nodes = (np.zeros(count, complex) for count in plane.gradient.shape)
-        edges[matrices.edges] = tangential @ polynomials.nodal_values(place, plane.order)[0]
-        nodes[matrices.nodes] = axial @ polynomials.legendre_values(place, plane.order)[0]
+        edges[matrices.edges] = tangential @ polynomials.nodal_values(place, slab.order)[0]
+        nodes[matrices.nodes] = axial @ polynomials.legendre_values(place, slab.order)[0]
         return planes.field(plane, edges, nodes / slab.thickness, matrices.metal)
 
     def _in_guide(
@@ -103,12 +103,12 @@ class Solution:
             pattern.metal[first.labels],
             group.guides[0].faces[0][1],
         )
-        section = Waveguide(face.plane, metal)
+        section = Waveguide(face.plane, metal, self.model.layout.size)
         mass = (adjoint(section.field) @ section.field).astype(complex)
         stiffness = adjoint(section.gradient) @ mass @ section.gradient
         to_edges, to_nodes = (scipy.sparse.linalg.splu(m.tocsc()).solve for m in (mass, stiffness))
         ends = [part[0] for part in group.guides[0].amplitudes(self.vector[:, None])]
-        decay = np.sqrt(modes.cutoffs - complex(self.k) ** 2 * pattern.dielectrics[0])
+        decay = np.sqrt(modes.cutoffs - complex(self.k) ** 2 * pattern.dielectrics[0, 0])
         for depth in depths:
             value, slope = between_faces(decay, pattern.thickness, depth, *ends)
             slope = slope * modes.cutoffs / decay**2 * [[1], [0]]

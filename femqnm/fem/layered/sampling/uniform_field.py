@@ -1,8 +1,8 @@
 """The field in a run of uniform layers and the half-spaces beside it, as a Floquet series.
 
 A TM wave is E = e (cos h f, sin f h, 0) + e_z (0, 0, f f), where div E = 0 makes
-e_z = kappa e' / g^2. The low waves come from the solver's lines. The rest are evanescent, and
-follow exactly from the tangential field on the faces.
+e_z = kappa e' (eps_t / eps_z) / g^2. The low waves come from the solver's lines. The rest are
+evanescent, and follow exactly from the tangential field on the faces.
 """
 
 from __future__ import annotations
@@ -17,8 +17,10 @@ from femqnm.fem.arrays import Array
 from femqnm.fem.layered.planes.tensor_plane import TensorPlane
 from femqnm.fem.layered.sampling.plane_field import floquet_coefficients, on_plane
 from femqnm.fem.layered.uniform import admittance
+from femqnm.fem.layered.uniform.admittance import Medium
 from femqnm.fem.layered.uniform.uniform_run import HalfSpace, MeshedFace, UniformRun
-from femqnm.fem.layered.walls import Waves, directions
+from femqnm.fem.layered.walls import Waves, directions_of
+from femqnm.mesh.frame import Frame
 
 ORDERS = 160  # the highest order kept along the longer period
 SLANTED_ORDERS = 64  # where a face is unstructured, and its transform is not a product
@@ -39,19 +41,38 @@ class _Sum:
     """Sums a grid of waves at the points of a plane grid."""
 
     def __init__(self, waves: tuple[Waves, Waves], x: Array, y: Array) -> None:
+        self.waves, self.points, self.frame = waves, (x, y), waves[0].walls.span.frame
         self.x, self.y = waves[0].values(x), waves[1].values(y)
         self.shape = len(waves[0].alpha), len(waves[1].alpha)
-        _, cos, sin = directions(waves[0].alpha, waves[1].alpha)
+        _, cos, sin = directions_of(waves)
         self.cos, self.sin = cos.reshape(self.shape), sin.reshape(self.shape)
 
     def __call__(self, e: Array, e_z: Array, kept: tuple[Array, Array]) -> Array:
         """E[x, y, component] from the TM and TE amplitudes of the `kept` rows and columns."""
-        (fx, hx), (fy, hy) = [t[:, kept[0]] for t in self.x], [t[:, kept[1]] for t in self.y]
         cos, sin = self.cos[np.ix_(*kept)], self.sin[np.ix_(*kept)]
         tm, te = e.reshape(2, *cos.shape)
         parts = cos * tm - sin * te, sin * tm + cos * te, e_z.reshape(cos.shape)
+        if self.frame:
+            return self._skew(self.frame, parts, kept)
+        (fx, hx), (fy, hy) = [t[:, kept[0]] for t in self.x], [t[:, kept[1]] for t in self.y]
         tables = zip((hx, fx, fx), parts, (fy, hy, fy), strict=True)
         return np.stack([np.linalg.multi_dot([a, part, b.T]) for a, part, b in tables], axis=-1)
+
+    def _skew(self, frame: Frame, parts: tuple[Array, ...], kept: tuple[Array, Array]) -> Array:
+        """Each wave is still a product of a function of x and one of y, but of its own two."""
+        first, second = (own.alpha[chosen] for own, chosen in zip(self.waves, kept, strict=True))
+        vectors = (first[:, None] * frame.duals[0] + second * frame.duals[1]).ravel()
+        origin = np.outer(
+            *(own.values(np.zeros(1))[0][0, i] for own, i in zip(self.waves, kept, strict=True))
+        ).ravel()
+        x, y = (
+            np.exp(1j * np.outer(p, v))
+            for p, v in zip(self.points, (vectors.real, vectors.imag), strict=True)
+        )
+        scaled = (
+            part.ravel() * origin * unit for part, unit in zip(parts, (1j, 1j, 1), strict=True)
+        )
+        return np.stack([(x * part) @ y.T for part in scaled], axis=-1)
 
 
 class UniformField:
@@ -61,7 +82,7 @@ class UniformField:
         self, gap: UniformRun, k: complex, vector: Array, incident: dict[str, Array], size: float
     ) -> None:
         self.gap, self.k, self.vector, self.incident = gap, complex(k), vector, incident
-        self.edges = np.cumsum([0.0, *(thickness for thickness, _ in gap.media)])
+        self.edges = np.cumsum([0.0, *(medium.thickness for medium in gap.media)])
         lines = gap.gather(vector[:, None], gap.inside(vector[:, None]))[..., 0]
         self.lines = np.pad(lines, ((0, 0), (0, 1)))  # vertex -1 is held at zero
         aligned = all(isinstance(face.plane, TensorPlane) for face in gap.faces)
@@ -110,6 +131,8 @@ class UniformField:
         ends = np.cumsum([float(element.length) for element in gap.chain.elements])
         index = min(int(np.searchsorted(ends, depth, "right")), len(ends) - 1)
         element, values = gap.chain.elements[index], self.lines[:, gap.chain.numbers[index]]
+        if not element.order:  # inside a conductor
+            return 0 * values[:, 0], 0 * values[:, 0]
         place, order = np.atleast_1d(1 - (ends[index] - depth) / element.length), element.order
         e = values[:, : order + 1] @ polynomials.nodal_values(place, order)[0]
         e_z = values[:, order + 1 :] @ polynomials.legendre_values(place, order)[0]
@@ -119,7 +142,7 @@ class UniformField:
     def _series(self) -> tuple[Array, Array]:
         """kappa^2 of every wave, and the amplitudes at each interface, from the front."""
         gap = self.gap
-        cutoffs, cos, sin = directions(self.waves[0].alpha, self.waves[1].alpha)
+        cutoffs, cos, sin = directions_of(self.waves)
         # Tapering the last orders keeps the ripples of a cut series near the metal's edges.
         weights = np.exp(-6 * (cutoffs / self.reach**2) ** 3).reshape(len(self.waves[0].alpha), -1)
         m, n = np.divmod(gap.plan.wave, len(gap.waves[1].alpha))
@@ -141,7 +164,9 @@ class UniformField:
         step, eigenvalue = 1 - 2 * side, self.k**2
         far, load = self.gap.ends[1 - side], None
         if isinstance(far, HalfSpace):
-            load = admittance.half_space(eigenvalue, far.epsilon, cutoffs, cutoffs)[0]
+            load = admittance.half_space(
+                eigenvalue, Medium(math.inf, far.epsilon), cutoffs, cutoffs
+            )[0]
         ratios = []
         for medium in self.gap.media[::-step]:
             own, across, _ = admittance.layer(eigenvalue, medium, cutoffs, cutoffs)
@@ -158,8 +183,9 @@ class UniformField:
             slope = (1 - 2 * side) * decay * e
         else:
             index = int(np.searchsorted(self.edges[1:-1], depth, "right"))
-            thickness, epsilon = self.gap.media[index]
-            decay = np.sqrt(cutoffs - self.k**2 * epsilon)
+            medium = self.gap.media[index]
+            decay = admittance.half_space(self.k**2, medium, cutoffs, cutoffs)[1]
             inside = depth - self.edges[index]
-            e, slope = between_faces(decay, thickness, inside, *values[index : index + 2])
+            e, slope = between_faces(decay, medium.thickness, inside, *values[index : index + 2])
+            slope = slope * medium.ratio
         return e, np.sqrt(cutoffs[0]) * slope[0] / decay[0] ** 2

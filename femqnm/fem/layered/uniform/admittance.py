@@ -8,13 +8,38 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from femqnm.constants import VACUUM_IMPEDANCE
 from femqnm.fem.arrays import Array
+from femqnm.mesh.conductors import Conductor
 
-Medium = tuple[float, complex]  # thickness, permittivity
+
+class Medium(NamedTuple):
+    """A uniform layer. `ratio` is the permittivity in the plane, `epsilon`, over that along z."""
+
+    thickness: float
+    epsilon: complex
+    ratio: float = 1.0
+    conductor: Conductor | None = None
+    hard: bool = False  # a conductor that is nearly perfect
+
+    @property
+    def densest(self) -> float:
+        """The largest permittivity."""
+        return abs(self.epsilon) / min(self.ratio, 1.0)
+
+    def load(self, eigenvalue: Any) -> Any:
+        """k^2 eps."""
+        own = eigenvalue * self.epsilon
+        return own + self.conductor.load(wavenumber(eigenvalue)) if self.conductor else own
+
+    def scale(self, eigenvalue: Any) -> Any:
+        """The factor of a rough conductor on its admittances."""
+        return 1 / self.conductor.roughening(wavenumber(eigenvalue)) if self.conductor else 1.0
+
+
 TwoPort = tuple[Array, Array, Array]  # y11, y12, y22
 
 
@@ -39,29 +64,26 @@ def wave_admittance(k: complex | Array, epsilon: Array, cutoff: Array, te: Array
     return np.where(te, normal, np.asarray(k) ** 2 * epsilon / normal)
 
 
-def metal_admittance(eigenvalue: complex, conductivity: float) -> complex:
-    """y of a good conductor's surface. The conductivity is in S/m."""
-    k = complex(wavenumber(eigenvalue))
-    return -1j * cmath.sqrt(1j * k * conductivity * 1e-3 * VACUUM_IMPEDANCE)
-
-
 def half_space(
-    eigenvalue: complex, epsilon: complex, cutoffs: Array, screened: Array
+    eigenvalue: complex, medium: Medium, cutoffs: Array, screened: Array
 ) -> tuple[Array, Array]:
     """y and g of evanescent waves, whose decay rate is taken from the cutoffs `screened`."""
-    load = eigenvalue * epsilon
+    load = medium.load(eigenvalue)
+    if medium.ratio != 1:
+        screened = np.stack([screened[0] + (medium.ratio - 1) * cutoffs[0], screened[-1]])
     decay = np.sqrt(screened - load)
-    return np.stack([-load / decay[0], (cutoffs[-1] - load) / decay[-1]]), decay
+    y = np.stack([-load / decay[0], (cutoffs[-1] - load) / decay[-1]])
+    return (y * medium.scale(eigenvalue) if medium.conductor else y), decay
 
 
 def layer(eigenvalue: complex, medium: Medium, cutoffs: Array, screened: Array) -> TwoPort:
     """One layer: y coth(g d) on each face, and -y / sinh(g d) between them."""
-    y, decay = half_space(eigenvalue, medium[1], cutoffs, screened)
-    depth = medium[0] * decay
+    y, decay = half_space(eigenvalue, medium, cutoffs, screened)
+    depth = medium.thickness * decay
     # Most waves never reach the far face, and their exponentials would underflow slowly.
     felt = depth.real < 30
     through = np.exp(-depth[felt])
-    scale = 1 / (1 - through**2)
+    scale = 1 / (-np.expm1(-2 * depth[felt]) if medium.conductor else 1 - through**2)
     coth, csch = np.ones_like(depth), np.zeros_like(depth)
     coth[felt], csch[felt] = (1 + through**2) * scale, 2 * through * scale
     own = y * coth
@@ -71,7 +93,7 @@ def layer(eigenvalue: complex, medium: Medium, cutoffs: Array, screened: Array) 
 def guide(eigenvalue: complex, medium: Medium, cutoffs: Array) -> TwoPort:
     """A layer in which some modes may propagate; it is real all the same without loss."""
     own, across, _ = layer(complex(eigenvalue), medium, cutoffs, cutoffs)
-    if not np.iscomplexobj(eigenvalue * medium[1]):
+    if not np.iscomplexobj(eigenvalue * medium.epsilon):
         own, across = own.real.copy(), across.real.copy()
     return own, across, own
 
@@ -99,3 +121,39 @@ def looking_into(
         own, across, _ = layer(eigenvalue, medium, cutoffs, screened)
         load = own if load is None else own - across**2 / (own + load)
     return np.asarray(load)
+
+
+def transfer(k: Array, media: Sequence[Medium], cutoffs: Array) -> tuple[Array, ...]:
+    """A, B, C and D of the layers' chain matrix times `through`, and `through`, for any waves.
+
+    They have no poles, so they also serve waves that resonate between the faces.
+    """
+    shape = 2, *np.broadcast_shapes(k.shape, cutoffs.shape)
+    a, d, through = np.ones((3, *shape), complex)
+    b, c = np.zeros((2, *shape), complex)
+    for medium in media:
+        load, scale = medium.load(k * k), medium.scale(k * k)
+        ratios = [1.0] if medium.ratio == 1 else [medium.ratio, 1.0]
+        square = np.array([ratio * cutoffs - load for ratio in ratios], complex)
+        depth = np.sqrt(square) * medium.thickness + 1e-150
+        rise = np.expm1(-depth)
+        sinh = -rise * (2 + rise) / (2 * depth) * medium.thickness  # times exp(-gd) / g
+        cosh = 1 + rise + rise**2 / 2
+        series = np.stack([-sinh[0] * square[0] / load, sinh[-1]]) / scale
+        shunt = np.stack([-sinh[0] * load, sinh[-1] * square[-1]]) * scale
+        a, b = a * cosh + b * shunt, a * series + b * cosh
+        c, d = c * cosh + d * shunt, c * series + d * cosh
+        through = through * np.exp(-depth)
+    return a, b, c, d, through
+
+
+def thin_sheet(thickness: float, cutoffs: Array) -> tuple[Array, Array]:
+    """y11 and y12 of static modes in a sheet, less those of a linear field, over kappa^2."""
+    square = cutoffs * thickness**2
+    x = np.sqrt(np.clip(square, 1e-4, None))
+    own = (x / np.tanh(x) - 1) / x**2 - 1 / 3
+    across = (1 - x / np.sinh(np.minimum(x, 50))) / x**2 - 1 / 6
+    small = square < 1e-4
+    return thickness * np.where(small, -square / 45, own), thickness * np.where(
+        small, -7 * square / 360, across
+    )

@@ -20,7 +20,8 @@ class LineElement:
 
     length: float | Array
     epsilon: complex
-    order: int
+    order: int  # 0 for a conductor, which only links its two vertices
+    ratio: float = 1.0
 
 
 def pml(k: complex, epsilon: float, cutoffs: Array, count: int, order: int) -> list[LineElement]:
@@ -50,7 +51,7 @@ class Chain:
                 end = stop
             else:
                 end, size = size, size + 1
-            inner = 2 * element.order - 1
+            inner = max(2 * element.order - 1, 0)
             numbers.append(np.array([start, end, *range(size, size + inner)]))
             start, size = end, size + inner
         return Chain(self.elements + elements, numbers, size)
@@ -67,6 +68,8 @@ class Chain:
         tm_kappa = np.sqrt(cutoffs * ~te)[:, None, None]
         for element, numbers in zip(self.elements, self.numbers, strict=True):
             order, length = element.order, np.reshape(element.length, (-1, 1, 1))
+            if not order:
+                continue
             tangential = np.zeros((2 * order + 1, 2 * order + 1))
             tangential[: order + 1, : order + 1] = polynomials.nodal_mass(order)
             axial = np.eye(order, 2 * order + 1, order + 1)
@@ -75,5 +78,7 @@ class Chain:
             stiffness[block] += (
                 curl.transpose(0, 2, 1) @ curl / length + te_cutoff * length * tangential
             )
-            mass[block] += element.epsilon * (length * tangential + axial.T @ axial / length)
+            mass[block] += element.epsilon * (
+                length * tangential + axial.T @ axial / (length * element.ratio)
+            )
         return stiffness[:, :-1, :-1], mass[:, :-1, :-1]

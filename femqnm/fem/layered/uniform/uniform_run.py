@@ -8,20 +8,23 @@ rapidly converging remainder over exact ones. Two faces therefore need no common
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from femqnm.fem.arrays import Array
-from femqnm.fem.layered.planes.amplitudes import Amplitudes
+from femqnm.fem.layered.planes.amplitudes import Amplitudes, CurlWaves
 from femqnm.fem.layered.planes.plane import Plane
 from femqnm.fem.layered.uniform import admittance
 from femqnm.fem.layered.uniform.admittance import Medium
 from femqnm.fem.layered.uniform.condensed import Condensed, Weights
 from femqnm.fem.layered.uniform.floquet_lines import Chain, LineElement
-from femqnm.fem.layered.walls import Walls, directions
+from femqnm.fem.layered.walls import Walls, directions_of, on_lattice
+from femqnm.mesh.conductors import Conductor, Surface
 
 LINE_REACH = 2.2  # waves with kappa below this many top wave numbers keep their lines
 _SCREEN_REACH = 3.2  # the remainder ends at this many screening wave numbers
@@ -35,6 +38,7 @@ class MeshedFace:
     plane: Plane
     free: Array
     unknowns: slice
+    cells: Array  # those that are not perfect metal
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,15 @@ class HalfSpace:
     epsilon: float
 
 
-End = MeshedFace | HalfSpace | None  # None is solid metal
+End = MeshedFace | HalfSpace | Conductor | None  # None is perfect metal
+
+
+class Tilt(NamedTuple):
+    """A wave vector on top of the walls': its axes, its largest size, and how far it is felt."""
+
+    axes: tuple[bool, bool] = (False, False)
+    largest: float = 0.0
+    reach: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -53,6 +65,8 @@ class UniformPlan:
     """The discrete choices: the waves, those of them that are lines, and the lines' elements."""
 
     screening: float
+    low: float  # waves below this are lines
+    near: float  # and those below this feel a tilt exactly
     orders: tuple[Array, Array]
     polarization: Array
     wave: Array
@@ -60,32 +74,41 @@ class UniformPlan:
 
     @classmethod
     def choose(
-        cls, media: list[Medium], ends: tuple[End, End], walls: tuple[Walls, Walls], top: float
+        cls,
+        media: list[Medium],
+        ends: tuple[End, End],
+        walls: tuple[Walls, Walls],
+        top: float,
+        tilt: Tilt,
     ) -> UniformPlan:
         """Choose for wave numbers up to `top`."""
         outside = [end.epsilon for end in ends if isinstance(end, HalfSpace)]
-        densest = top * math.sqrt(max([abs(epsilon) for _, epsilon in media] + outside))
+        densest = top * math.sqrt(max([medium.densest for medium in media] + outside))
         screening = LINE_REACH * densest
         faces = sum(isinstance(end, MeshedFace) for end in ends)
         # Without a face no wave feeds another, so only those that can be ports matter.
         low = screening if faces else 1.5 * densest
-        reach = _SCREEN_REACH * screening if faces else low
+        near = max(low + tilt.largest, tilt.reach) if faces else low
+        reach = max(_SCREEN_REACH * screening, near) if faces else low
         if faces == 2:
-            reach = max(reach, _COUPLING_REACH / sum(thickness for thickness, _ in media))
+            depth = sum(m.thickness * math.sqrt(min(m.ratio, 1.0)) for m in media)
+            reach = max(reach, _COUPLING_REACH / depth)
         orders = walls[0].orders(reach), walls[1].orders(reach)
         x, y = walls[0].waves(orders[0]), walls[1].waves(orders[1])
-        cutoffs, cos, sin = directions(x.alpha, y.alpha)
+        cutoffs, cos, sin = directions_of((x, y))
         has_x = np.outer(x.exist[1], y.exist[0]).ravel()
         has_y = np.outer(x.exist[0], y.exist[1]).ravel()
         exist = [cos**2 * has_x + sin**2 * has_y > 0.5, sin**2 * has_x + cos**2 * has_y > 0.5]
-        # A wave that is low anywhere in a sweep at a fixed angle must be a line throughout.
-        drift = 0 if walls[0].standing and walls[1].standing else 0.4 * top
-        polarization, wave = np.nonzero(np.array(exist) & (cutoffs < (low + drift) ** 2))
+        low *= 1 + 1.3e-6  # so that rounding cannot put a wave on both sides
+        polarization, wave = np.nonzero(np.array(exist) & (cutoffs < low**2) & on_lattice((x, y)))
         elements = []
-        for thickness, _ in media:
-            count = math.ceil(low * thickness / 6)
-            elements.append((count, min(8, 3 + math.ceil(1.5 * low * thickness / count))))
-        return cls(screening, orders, polarization, wave, elements)
+        for medium in media:
+            phase = low * medium.thickness * math.sqrt(max(medium.ratio, 1.0))
+            count = math.ceil(phase / 6)
+            elements.append(
+                (1, 0) if medium.conductor else (count, min(8, 3 + math.ceil(1.5 * phase / count)))
+            )
+        return cls(screening, low, max(near, low), orders, polarization, wave, elements)
 
 
 class UniformRun:
@@ -97,25 +120,23 @@ class UniformRun:
         ends: tuple[End, End],
         walls: tuple[Walls, Walls],
         plan: UniformPlan,
-        conductivity: float | None,
     ) -> None:
-        self.media, self.ends, self.plan, self.conductivity = media, ends, plan, conductivity
+        self.media, self.ends, self.plan = media, ends, plan
         self.waves = walls[0].waves(plan.orders[0]), walls[1].waves(plan.orders[1])
-        cutoffs, self.cos, self.sin = directions(self.waves[0].alpha, self.waves[1].alpha)
+        cutoffs, self.cos, self.sin = directions_of(self.waves)
         self.cutoffs = cutoffs[None]
         self.line_cutoffs, self.te = cutoffs[plan.wave], plan.polarization == 1
         self.faces = [end for end in ends if isinstance(end, MeshedFace)]
+        self.sides = [side for side in (0, 1) if isinstance(ends[side], MeshedFace)]
         self.vertices, self.chain = self._chain()
         self.lines = len(plan.wave)
         self.unknowns = slice(0, 0)  # of the lines; the model places them
 
     def _chain(self) -> tuple[list[int], Chain]:
-        grounded = [end is None and not self.conductivity for end in self.ends]
+        grounded = [end is None for end in self.ends]
         elements = [
-            LineElement(thickness / count, epsilon, order)
-            for (thickness, epsilon), (count, order) in zip(
-                self.media, self.plan.elements, strict=True
-            )
+            LineElement(medium.thickness / count, medium.epsilon, order, medium.ratio)
+            for medium, (count, order) in zip(self.media, self.plan.elements, strict=True)
             for _ in range(count)
         ]
         if not elements:
@@ -142,13 +163,35 @@ class UniformRun:
         return [face.rows(self.plan.polarization, self.plan.wave) for face in self.floquet]
 
     @cached_property
-    def matrices(self) -> tuple[Array, Array, Array]:
-        """K and M of the lines without PML, and the R that marks their ends on lossy metal."""
-        surface = np.zeros((self.chain.size, self.chain.size))
-        for end, vertex in zip(self.ends, self.vertices, strict=True):
-            if end is None and vertex >= 0:
-                surface[vertex, vertex] = 1
-        return *self.chain.matrices(self.line_cutoffs, self.te), surface
+    def matrices(self) -> tuple[Array, Array]:
+        """K and M of the lines without PML."""
+        return self.chain.matrices(self.line_cutoffs, self.te)
+
+    @cached_property
+    def metal(self) -> dict[Surface, Array]:
+        """The matrix that each admittance of lossy metal multiplies, the same for every line."""
+        found: dict[Surface, Array] = {}
+        unit = np.eye(self.chain.size + 1)[:, :-1]  # vertex -1 is held at zero
+        terms = [
+            ((end, "surface"), unit[vertex])
+            for end, vertex in zip(self.ends, self.vertices, strict=True)
+            if isinstance(end, Conductor)
+        ]
+        media = (
+            m
+            for m, (count, _) in zip(self.media, self.plan.elements, strict=True)
+            for _ in range(count)
+        )
+        for medium, numbers in zip(media, self.chain.numbers, strict=True):
+            if medium.conductor:
+                front, back = unit[numbers] / math.sqrt(2)
+                terms += [
+                    ((medium.conductor, "even"), front + back),
+                    ((medium.conductor, "odd"), front - back),
+                ]
+        for key, row in terms:
+            found[key] = found.get(key, 0) + np.outer(row, row)
+        return found
 
     def gather(self, vectors: Array, inside: Array) -> Array:
         """The lines' values, shape (lines, unknowns, vectors), given their untied unknowns."""
@@ -168,24 +211,45 @@ class UniformRun:
         for index, (face, tie) in enumerate(zip(self.faces, self.ties, strict=True)):
             result[face.unknowns] += tie.conj().T @ currents[:, index]
 
-    def _sight(self, side: int) -> tuple[list[Medium], complex | None, float | None]:
-        """The layers that a face looks into, the medium beyond them, and the metal's conductivity.
+    def _sight(self, side: int) -> tuple[list[Medium], Medium | Conductor | None]:
+        """The layers that a face looks into, and what lies beyond them.
 
         An opposite face is taken to reflect nothing; the exact waves make up for that.
         """
         media, far = (self.media, self.ends[1]) if side == 0 else (self.media[::-1], self.ends[0])
         if isinstance(far, MeshedFace):
-            return media[:-1], media[-1][1], None
-        return (media, None, self.conductivity) if far is None else (media, far.epsilon, None)
+            return media[:-1], media[-1]._replace(thickness=math.inf)
+        return media, Medium(math.inf, far.epsilon) if isinstance(far, HalfSpace) else far
+
+    def _static(self, side: int, cutoffs: Array, own: bool) -> Array:
+        """The static energy of a unit curl at a face. With `own`, an opposite face is not seen."""
+        media, far = (self.media, self.ends[1]) if side == 0 else (self.media[::-1], self.ends[0])
+        clear = list(itertools.takewhile(lambda medium: not medium.hard, media))
+        kappa = np.sqrt(cutoffs)
+        if len(clear) == len(media) and (
+            isinstance(far, HalfSpace) or (own and isinstance(far, MeshedFace))
+        ):
+            return np.asarray(1 / kappa)
+        return np.asarray(1 / (kappa * np.tanh(kappa * sum(medium.thickness for medium in clear))))
+
+    def static_weights(self, cutoffs: Array) -> Weights:
+        """The same for exact waves: on the one face, or y11, y12 and y22 of two."""
+        own = [self._static(side, cutoffs, False) for side in self.sides]
+        if len(own) == 1:
+            return own
+        kappa = np.sqrt(cutoffs)
+        depth = np.minimum(kappa * sum(medium.thickness for medium in self.media), 50.0)
+        shielded = any(medium.hard for medium in self.media)
+        return [own[0], (shielded - 1) / (kappa * np.sinh(depth)), own[1]]
 
     def _seen_from(self, side: int, eigenvalue: complex, cutoffs: Array, screened: Array) -> Array:
         """The admittance at one face."""
-        media, beyond, _ = self._sight(side)
+        media, beyond = self._sight(side)
         load: Array | complex | None = None
-        if beyond is not None:
+        if isinstance(beyond, Medium):
             load = admittance.half_space(eigenvalue, beyond, cutoffs, screened)[0]
-        elif self.conductivity:
-            load = admittance.metal_admittance(eigenvalue, self.conductivity)
+        elif beyond is not None:
+            load = beyond.admittance("surface", admittance.wavenumber(eigenvalue))
         return admittance.looking_into(eigenvalue, media, load, cutoffs, screened)
 
     def _screened(self, cutoffs: Array) -> Array:
@@ -197,17 +261,20 @@ class UniformRun:
             ("own", face.free.tobytes()), partial(face.plane.own_waves, face.free)
         )
         screened = self._screened(waves.cutoffs)
+
+        def magnetic() -> tuple[list[CurlWaves], Weights]:
+            curls = face.plane.own_curls()
+            return [curls], [self._static(side, self._screened(curls.cutoffs), True)]
+
         return Condensed(
             [(face.unknowns, waves)],
             lambda eigenvalue: [self._seen_from(side, eigenvalue, waves.cutoffs, screened)],
             self._sight(side),
+            magnetic,
         )
 
     def _remainder_term(self, sides: list[int]) -> Condensed:
-        high = np.ones_like(self.cutoffs)
-        high[0, self.plan.wave] = 0
-        # Lines, and waves that vanish identically, get a harmless cutoff and no weight.
-        high[self.cutoffs < 0.25 * self.plan.screening**2] = 0
+        high = 1.0 * (self.cutoffs >= self.plan.low**2)  # the others get a harmless cutoff
         cutoffs = np.where(high, self.cutoffs, self.plan.screening**2)
         screened = self._screened(self.cutoffs)
 
@@ -218,16 +285,27 @@ class UniformRun:
             front, mutual, back = admittance.cascade(eigenvalue, self.media, cutoffs)
             return [high * front - local[0], high * mutual, high * back - local[1]]
 
+        def magnetic() -> tuple[list[CurlWaves], Weights]:
+            weights = [high[0] * exact for exact in self.static_weights(cutoffs[0])]
+            for place, side in zip((0, -1), sides, strict=False):
+                weights[place] = weights[place] - self._static(side, screened[0], True)
+            return [self._curls(face) for face in self.faces], weights
+
         unknowns = [face.unknowns for face in self.faces]
         return Condensed(
             list(zip(unknowns, self.floquet, strict=True)),
             weights,
             (self.media, self._sight(sides[0])),
+            magnetic,
         )
+
+    def _curls(self, face: MeshedFace) -> CurlWaves:
+        key = "curls", *(own.alpha.tobytes() for own in self.waves), face.cells.tobytes()
+        return face.plane.remembered(key, partial(face.plane.floquet_curls, self.waves, face.cells))
 
     def condensed(self) -> list[Condensed]:
         """The terms of all waves that are not lines."""
-        sides = [side for side in (0, 1) if isinstance(self.ends[side], MeshedFace)]
+        sides = self.sides
         if not sides:
             return []
         own = [self._own_term(side, face) for side, face in zip(sides, self.faces, strict=True)]

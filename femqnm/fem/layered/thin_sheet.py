@@ -1,0 +1,114 @@
+"""The openings of a thin sheet, through the modes of the short waveguide that they form.
+
+Between perfect metal and without a tilt, the modes give the openings' exact admittance. Otherwise
+the sheet is one slab that is linear along z, and the modes add the static field that it leaves out.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from femqnm.fem.arrays import Array, real_if_exact
+from femqnm.fem.layered.planes.amplitudes import CurlWaves
+from femqnm.fem.layered.planes.plane import Plane
+from femqnm.fem.layered.planes.waveguide import GuidedModes, Waveguide
+from femqnm.fem.layered.uniform import admittance
+from femqnm.fem.layered.uniform.admittance import Medium
+from femqnm.fem.layered.uniform.condensed import Condensed, Weights
+from femqnm.fem.layered.uniform.uniform_run import MeshedFace
+from femqnm.mesh.layout import Layout
+from femqnm.mesh.pattern import LOSSY_SHEET, Pattern
+
+_LARGEST_GUIDE = 3000  # unknowns; beyond this its eigenproblems cost more than they save
+_EXACT_PHASE = 0.5  # k d, up to which the modes are condensed
+_STATIC_PHASE = 0.25  # and up to which the static field is good to about 5e-4
+
+
+@dataclass(frozen=True, eq=False)
+class ThinSheet:
+    """`metal` marks the plane's cells. If it is `exact`, the sheet needs no slab."""
+
+    plane: Plane
+    metal: Array
+    medium: Medium
+    exact: bool
+    layout: Layout
+
+    @classmethod
+    def of(
+        cls, layout: Layout, layer: int, plane: Plane, labels: Array, top: float, tilted: bool
+    ) -> ThinSheet | None:
+        """The sheet, or None if it needs elements along z."""
+        pattern = layout.patterns[layer]
+        sheet = cls(plane, pattern.metal[labels], medium_of(pattern), False, layout)
+        k = top * math.sqrt(sheet.medium.densest)
+
+        def method() -> str:
+            size = plane.free(sheet.metal)[0].sum()
+            if size >= _LARGEST_GUIDE and not sheet._negligible:
+                return "slabs"
+            simple = not (tilted or pattern.lossy_metal) and sheet.medium.ratio == 1
+            if simple and size and k * pattern.thickness < _EXACT_PHASE:
+                cutoffs = sheet._modes[1].tm_cutoffs
+                if cutoffs.min(initial=np.inf) > (1.7 * k) ** 2:
+                    return "exact"
+            return "static" if k * pattern.thickness < _STATIC_PHASE else "slabs"
+
+        walls = tuple(own.electric for own in plane.walls)
+        chosen = layout.plan.keep(("guide", layer, walls), method)
+        return None if chosen == "slabs" else replace(sheet, exact=chosen == "exact")
+
+    @property
+    def _negligible(self) -> bool:
+        return self.medium.thickness < 2 * LOSSY_SHEET * self.layout.size
+
+    @property
+    def _modes(self) -> tuple[Waveguide, GuidedModes]:
+        def solve() -> tuple[Waveguide, GuidedModes]:
+            guide = Waveguide(self.plane, self.metal, self.layout.size)
+            return guide, self.layout.plan.heavy.get(guide.fingerprint, guide.modes)
+
+        return self.plane.remembered(("modes", self.metal.tobytes()), solve)
+
+    def terms(self, faces: list[MeshedFace]) -> list[Condensed]:
+        """What the modes add between the two faces."""
+        medium, key = self.medium, self.metal.tobytes()
+        if not self.exact and (self._negligible or not self.plane.free(self.metal)[0].any()):
+            return []
+        guide, modes = self._modes
+        if self.exact:
+            waves = self.plane.remembered(("guide", key), partial(guide.amplitudes, modes))
+            exact = partial(admittance.guide, medium=medium, cutoffs=waves.cutoffs)
+            return [Condensed([(face.unknowns, waves) for face in faces], exact, medium)]
+        unknowns = self.plane.ordered(faces[0].free)
+        waves = self.plane.remembered(
+            ("sources", key, unknowns.tobytes()), partial(guide.sources, modes, unknowns)
+        )
+        own, across = admittance.thin_sheet(medium.thickness, waves.cutoffs * [[medium.ratio], [1]])
+
+        def weights(eigenvalue: complex) -> Weights:
+            scale = np.array([[-eigenvalue * medium.epsilon], [1]])
+            return (same := scale * own), scale * across, same
+
+        def magnetic() -> tuple[list[CurlWaves], Weights]:
+            curls = self.plane.remembered(("curls", key), partial(guide.curl_waves, modes))
+            same, other = admittance.thin_sheet(medium.thickness, curls.cutoffs)
+            return [curls, curls], (same, other, same)
+
+        return [Condensed([(face.unknowns, waves) for face in faces], weights, medium, magnetic)]
+
+
+def medium_of(pattern: Pattern) -> Medium:
+    """What fills a uniform layer, or the openings of a sheet."""
+    if not len(pattern.dielectrics):
+        label = pattern.present[0]
+        return Medium(
+            pattern.thickness, 1.0, 1.0, pattern.conductors[label], bool(pattern.hard[label])
+        )
+    across, _, along = pattern.dielectrics[0].tolist()
+    epsilon = real_if_exact(across)
+    return Medium(pattern.thickness, epsilon, 1.0 if across == along else abs(across / along))

@@ -1,0 +1,162 @@
+"""The low Floquet waves of a gap as plane waves, which can follow any wave vector exactly.
+
+They are the gap's lines and, under a tilt, the next waves too. For those, what the condensed terms
+already hold is taken away.
+"""
+
+from __future__ import annotations
+
+import itertools
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from femqnm.fem.arrays import Array, Sparse, adjoint
+from femqnm.fem.layered.uniform import admittance
+from femqnm.fem.layered.uniform.uniform_run import End, HalfSpace, UniformRun
+from femqnm.mesh.conductors import Conductor
+from femqnm.mesh.frame import Frame
+
+_SMALLEST = 1e-9  # a resonance of the gap between shorted faces is missed by this much
+
+
+def _dyadic(y: Array, vectors: Array) -> Array:
+    """From TM and TE admittances to their matrices on x and y."""
+    square = (vectors**2).sum(axis=-1)
+    along = vectors[..., :, None] * vectors[..., None, :]
+    excess = (y[0] - y[1]) / np.where(square == 0, 1.0, square)
+    return np.asarray(y[1][..., None, None] * np.eye(2) + excess[..., None, None] * along)
+
+
+def _end_load(end: End, k: Array, cutoffs: Array) -> tuple[Any, Any]:
+    """The field and the current at an end that nothing drives; a face counts as a short."""
+    if isinstance(end, HalfSpace):
+        te = np.array([False, True]).reshape(2, *[1] * cutoffs.ndim)
+        return 1.0, -1j * admittance.wave_admittance(k, np.array(end.epsilon), cutoffs, te)
+    return (1.0, end.admittance("surface", k)) if isinstance(end, Conductor) else (0.0, 1.0)
+
+
+class GapResponse:
+    """A gap's exact answer to waves with these cutoffs, with TM and TE as the first axis."""
+
+    def __init__(self, gap: UniformRun, k: Array, cutoffs: Array) -> None:
+        a, b, c, d, through = admittance.transfer(k, gap.media, cutoffs)
+        (e1, j1), (e2, j2) = (_end_load(end, k, cutoffs) for end in gap.ends)
+        # The field and the current at each end, with the other end left to itself.
+        self._fields = a * e2 + b * j2, d * e1 + b * j1
+        self._currents = c * e2 + d * j2, c * e1 + a * j1
+        self._ends, self._through = (e1, e2), through
+        total = e1 * self._currents[0] + j1 * self._fields[0]
+        floor = 0.0 if not gap.faces else _SMALLEST * sum(m.thickness for m in gap.media)
+        self._total = np.where(np.abs(total) < floor, floor, total) if e1 == 0 == e2 else total
+
+    def at_face(self, side: int) -> Array:
+        """The admittance that a face sees."""
+        return np.asarray(self._currents[side] / self._total)
+
+    def across(self) -> Array:
+        """Minus the admittance between two faces; else one end's field per drive of the other."""
+        return np.asarray(self._through / self._total)
+
+    def at_opening(self, side: int) -> Array:
+        """The field on an open end per unit current there, with any face shorted."""
+        return np.asarray(self._fields[side] / self._total)
+
+
+class PlaneWaves:
+    """`vectors[wave]` are those of the walls. Amplitudes are [wave, face and x or y, vector]."""
+
+    def __init__(self, gap: UniformRun, orders: Array | None = None) -> None:
+        self.gap, walls = gap, [waves.walls for waves in gap.waves]
+        frame = walls[0].span.frame or Frame((1.0, 1.0))
+        steps = np.array([2 * np.pi / own.span.period for own in walls])
+        origin = np.array([own.turns - round(own.turns) for own in walls])
+        duals = np.array([[dual.real, dual.imag] for dual in frame.duals])
+        if orders is None:
+            counts = (gap.plan.near * max(map(abs, frame.axes)) / steps).astype(int) + 1
+            orders = np.array(list(itertools.product(*(range(-n, n + 1) for n in counts))))
+            orders = orders[
+                np.linalg.norm((origin + orders) * steps @ duals, axis=1) < gap.plan.near
+            ]
+            orders = orders[(orders.sum(axis=1) % 2 == 0) | (not walls[1].span.glued)]
+        self.orders, self._alpha = orders, (origin + orders) * steps
+        self.vectors = self._alpha @ duals
+        self._expansions: dict[int, Sparse] = {}
+
+    def _expansion(self, gap: UniformRun) -> Sparse:
+        """From the TM and TE amplitudes of one sector's waves to x and y of the plane waves."""
+        if id(gap) not in self._expansions:
+            (fx, hx), (fy, hy) = (
+                waves.overlaps(alpha) for waves, alpha in zip(gap.waves, self._alpha.T, strict=True)
+            )
+            # A plane wave meets at most a sine and a cosine along each axis.
+            m, n = (np.argsort(-(abs(f) + abs(h)), axis=1)[:, :2] for f, h in ((fx, hx), (fy, hy)))
+            own = np.arange(len(m))[:, None, None]
+            m, n = m[:, :, None], n[:, None]
+            wave = m * fy.shape[1] + n
+            x, y, cos, sin = (
+                hx[own, m] * fy[own, n],
+                fx[own, m] * hy[own, n],
+                gap.cos[wave],
+                gap.sin[wave],
+            )
+            values = np.array([[x * cos, -x * sin], [y * sin, y * cos]]).conj()
+            index = np.arange(2).reshape(2, 1, 1, 1)
+            rows, columns = np.broadcast_arrays(
+                2 * own + index[:, None], wave + index * len(gap.cos), values
+            )[:2]
+            shape = 2 * len(own), 2 * len(gap.cos)
+            self._expansions[id(gap)] = scipy.sparse.csr_matrix(
+                (values.ravel(), (rows.ravel(), columns.ravel())), shape
+            )
+        return self._expansions[id(gap)]
+
+    def amplitudes(self, gap: UniformRun, vectors: Array) -> Array:
+        """Those of vectors in the sector that `gap` belongs to."""
+        parts = [
+            self._expansion(gap)
+            @ waves.forward(vectors[face.unknowns]).reshape(vectors.shape[1], -1).T
+            for face, waves in zip(gap.faces, gap.floquet, strict=True)
+        ]
+        return np.concatenate([part.reshape(len(self.vectors), 2, -1) for part in parts], axis=1)
+
+    def add_sources(self, gap: UniformRun, currents: Array, result: Array) -> None:
+        """Add the adjoint's product with the currents to `result`."""
+        for index, (face, waves) in enumerate(zip(gap.faces, gap.floquet, strict=True)):
+            own = currents[:, 2 * index : 2 * index + 2].reshape(-1, currents.shape[2])
+            spread = (adjoint(self._expansion(gap)) @ own).T.reshape(own.shape[1], 2, -1)
+            result[face.unknowns] += waves.backward(np.ascontiguousarray(spread))
+
+    def _exact(self, k: Array, vectors: Array) -> list[Array]:
+        response = GapResponse(self.gap, k[:, None], (vectors**2).sum(axis=-1))
+        own = [response.at_face(side) for side in self.gap.sides]
+        return [
+            _dyadic(y, vectors)
+            for y in (own if len(own) == 1 else (own[0], -response.across(), own[1]))
+        ]
+
+    def admittances(self, k: Array, q: Array, chosen: Array) -> Array:
+        """The matrices on the amplitudes of some waves, shape (k, wave, row, column)."""
+        own = self.vectors[chosen]
+        tilted = own + q[:, None]
+        parts, cutoffs = self._exact(k, tilted), (own**2).sum(axis=1)
+        if (high := self.high[chosen]).any():
+            before, after = (v[..., high, ::-1] * [-1, 1] for v in (own, tilted))
+            change = (
+                after[..., None] * after[..., None, :] - before[..., None] * before[..., None, :]
+            )
+            held = zip(
+                self._exact(k, own[None, high]), self.gap.static_weights(cutoffs[high]), strict=True
+            )
+            for part, (plain, static) in zip(parts, held, strict=True):
+                part[:, high] -= plain + static[:, None, None] * change
+        return (
+            parts[0] if len(parts) == 1 else np.block([[parts[0], parts[1]], [parts[1], parts[2]]])
+        )
+
+    @cached_property
+    def high(self) -> Array:
+        """Which waves the condensed terms hold."""
+        return np.asarray((self.vectors**2).sum(axis=1) >= self.gap.plan.low**2)

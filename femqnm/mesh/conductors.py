@@ -1,0 +1,75 @@
+"""Metal of finite conductivity, as admittances of its surfaces. Wave numbers are in 1/mm."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from femqnm.cells.materials import Material
+from femqnm.cells.stack import Stack
+from femqnm.constants import VACUUM_IMPEDANCE
+
+_OPAQUE = 60.0  # skin depths at the mesh's frequency, and so still 11 at a thirtieth of it
+_HARD = 5e-4  # the field's depth, over the period, below which metal is nearly perfect
+
+
+@dataclass(frozen=True)
+class Conductor:
+    """`conductivity` is in S/m. `thickness` is infinite where nothing gets through."""
+
+    conductivity: float
+    roughness: float = 0.0
+    thickness: float = math.inf
+
+    @classmethod
+    def of(cls, material: Material, thickness: float, stack: Stack) -> Conductor | None:
+        """The conductor of a material in a layer; None for a dielectric or perfect metal."""
+        if material.sheet_resistance:
+            return cls(1e3 / (material.sheet_resistance * thickness), 0.0, thickness)
+        conductivity = material.conductivity or stack.conductivity
+        if not material.metal or not conductivity:
+            return None
+        roughness = stack.roughness if material.roughness is None else material.roughness
+        return cls(conductivity, roughness or 0.0, thickness)
+
+    def opaque(self) -> Conductor:
+        """The same metal, infinitely thick."""
+        return replace(self, thickness=math.inf)
+
+    def load(self, k: Any) -> Any:
+        """k^2 eps inside the metal, which is 2i over the squared skin depth."""
+        return 1j * k * self.conductivity * 1e-3 * VACUUM_IMPEDANCE
+
+    def skin_depths(self, k: float) -> float:
+        """The thickness over the skin depth."""
+        return float(self.thickness * math.sqrt(abs(self.load(k)) / 2))
+
+    def transmits(self, k: float) -> bool:
+        """Whether a mesh made for k must let a wave through."""
+        return self.skin_depths(k) < _OPAQUE
+
+    def is_hard(self, k: float, period: float) -> bool:
+        """Whether perfect metal in its place is a good first guess."""
+        even = self.admittance("even" if self.transmits(k) else "surface", k)
+        return bool(abs(even) * _HARD * period > 1)
+
+    def roughening(self, k: Any) -> Any:
+        """Hammerstad and Jensen's factor on the surface impedance."""
+        return 1 + 2 / np.pi * np.arctan(-0.7j * self.roughness**2 * self.load(k))
+
+    def admittance(self, role: str, k: Any) -> Any:
+        """y of one "surface"; of the "even" or "odd" field on two; or along a "side" wall."""
+        decay = np.sqrt(-self.load(k))
+        y = decay / self.roughening(k)
+        if role == "side":
+            # A wall thinner than the skin depth carries no current beyond that of the faces.
+            return y * np.tanh(self.thickness * decay * (1 + 1j) / 4) ** 2
+        if role == "surface":
+            return y
+        return y * np.tanh(decay * self.thickness / 2) ** (1 if role == "even" else -1)
+
+
+Surface = tuple[Conductor, str]  # a conductor and the role of its admittance

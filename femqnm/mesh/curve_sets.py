@@ -1,0 +1,180 @@
+"""Many straight sides and circular arcs at once. Points are complex: x + iy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from femqnm.cells.contours import Contour, Points, along, sides_of
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+_STRAIGHT = 1e-6  # radians; the centre of a flatter arc is lost in rounding
+
+
+def wedge(first: Any, second: Any) -> Any:
+    """The z component of the cross product."""
+    return (np.conj(first) * second).imag
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Each runs from `start` to `end`, and turns anticlockwise by `turn` on the way."""
+
+    start: Points
+    end: Points
+    turn: Floats
+
+    @classmethod
+    def of(cls, contours: Iterable[Contour]) -> Curves:
+        """The sides of some contours."""
+        return cls.joined(cls(*sides_of(contour)) for contour in contours)
+
+    @classmethod
+    def joined(cls, parts: Iterable[Curves]) -> Curves:
+        """Several sets as one."""
+        none = np.empty(0, complex)
+        columns = zip(
+            (none, none, none.real), *((p.start, p.end, p.turn) for p in parts), strict=True
+        )
+        return cls(*map(np.concatenate, columns))
+
+    def __len__(self) -> int:
+        return len(self.turn)
+
+    def __getitem__(self, index: Any) -> Curves:
+        return Curves(self.start[index], self.end[index], self.turn[index])
+
+    def shifted(self, step: Any) -> Curves:
+        """The curves moved by a step."""
+        return Curves(self.start + step, self.end + step, self.turn)
+
+    def at(self, fraction: Any) -> Points:
+        """The points at a fraction of each length; the curves are the last axis."""
+        return along(self.start, self.end, self.turn, fraction)
+
+    def tangent(self, fraction: Any) -> Points:
+        """The unit directions there."""
+        chord = self.end - self.start
+        return np.asarray(chord / np.abs(chord) * np.exp(1j * self.turn * (fraction - 0.5)))
+
+    @cached_property
+    def length(self) -> Floats:
+        """Along each curve."""
+        return np.asarray(np.abs(self.end - self.start) / np.sinc(self.turn / (2 * np.pi)))
+
+    @cached_property
+    def curvature(self) -> Floats:
+        """Positive where a curve bends to its left."""
+        return self.turn / self.length
+
+    @cached_property
+    def bent(self) -> Flags:
+        """Which are arcs."""
+        return np.abs(self.turn) > _STRAIGHT
+
+    @cached_property
+    def center(self) -> Points:
+        """Of each arc's circle; meaningless for a straight side."""
+        radius = 1 / np.where(self.bent, self.curvature, 1.0)
+        return np.asarray(self.at(0.5) + 1j * self.tangent(0.5) * radius)
+
+    def offset(self, points: Any) -> tuple[Floats, Floats, Points]:
+        """Against each whole line or circle: the fraction, the distance leftward, the normal."""
+        direction = self.tangent(0.5)
+        local = (points - self.at(0.5)) / direction
+        radial = 1 + 1j * self.curvature * local  # from the centre, in units of the radius
+        turned = np.angle(radial)
+        run = np.where(self.bent, turned / np.where(self.bent, self.curvature, 1.0), local.real)
+        left = (2 * local.imag - self.curvature * np.abs(local) ** 2) / (1 + np.abs(radial))
+        return 0.5 + run / self.length, left, 1j * direction * np.exp(1j * turned)
+
+    def nearest(self, points: Any) -> tuple[Floats, Floats]:
+        """The fraction at which each curve comes nearest to a point, and the distance."""
+        fraction, left, _ = self.offset(points)
+        beyond = np.abs(points - np.where(fraction < 0.5, self.start, self.end))
+        return fraction.clip(0, 1), np.where(np.abs(fraction - 0.5) <= 0.5, np.abs(left), beyond)
+
+    def extent(self, direction: complex) -> tuple[Floats, Floats]:
+        """The least and the greatest component of each curve along a direction."""
+        ends = (np.array([self.start, self.end]) * np.conj(direction)).real
+        normal = 1j * self.tangent(0.5) * np.sign(self.turn) / direction  # towards the centre
+        centre = (self.center * np.conj(direction)).real
+        radius = abs(direction) / np.maximum(np.abs(self.curvature), 1e-300)
+        low, high = (self.bent & (abs(np.angle(s * normal)) < abs(self.turn) / 2) for s in (1, -1))
+        return (
+            np.where(low, centre - radius, ends.min(axis=0)),
+            np.where(high, centre + radius, ends.max(axis=0)),
+        )
+
+    def encloses(self, points: Points) -> Flags:
+        """Whether each point lies within an odd number of the closed contours."""
+        relative, step = points[:, None] - self.start, self.end - self.start
+        # A point on an arc's chord must fall on the same side in both tests.
+        side = wedge(step, relative)
+        side = np.where(side == 0, np.where(step.imag == 0, step.real, -step.imag), side)
+        spans = (relative.imag < 0) != (points.imag[:, None] < self.end.imag)
+        count = np.count_nonzero(spans & ((side > 0) == (step.imag > 0)), axis=1)
+        if self.bent.any():
+            arcs = self[self.bent]
+            within = arcs.offset(points[:, None])[1] * arcs.turn > 0
+            count += np.count_nonzero(within & (side[:, self.bent] * arcs.turn < 0), axis=1)
+        return np.asarray(count % 2 == 1)
+
+    def neighbours(self, reach: float, others: Curves | None = None) -> tuple[Curves, Curves]:
+        """The pairs whose boxes come within `reach`: among these, or of these with `others`.
+
+        Where only one of a pair is an arc, it comes second.
+        """
+        near = np.ones((len(self), len(others or self)), bool)
+        for axis in (1, 1j):
+            (low, high), (least, most) = self.extent(axis), (others or self).extent(axis)
+            near &= (low[:, None] < most + reach) & (high[:, None] > least - reach)
+        first, second = np.nonzero(near if others else np.triu(near, 1))
+        both, second = Curves.joined([self, others or self]), second + len(self)
+        swap = both.bent[first]
+        return both[np.where(swap, second, first)], both[np.where(swap, first, second)]
+
+    def crossings(self, close: float, others: Curves | None = None) -> Points:
+        """Where two of the curves cross, or one of them crosses one of `others`."""
+        one, other = self.neighbours(close, others)
+        with np.errstate(all="ignore"):
+            # Two circles meet on their radical axis, which then stands in for the first.
+            apart = other.center - one.center
+            reach = (one.curvature**-2 - other.curvature**-2) / np.abs(apart) ** 2 / 2 + 0.5
+            apart = np.where(np.abs(apart) > close, apart, np.nan)
+            base = np.where(one.bent, one.center + reach * apart, one.start)
+            ray = np.where(one.bent, 1j * apart / np.abs(apart), one.tangent(0.5))
+            local = (other.center - base) / ray
+            half = np.sqrt(other.curvature**-2 - local.imag**2)
+            sine = wedge(ray, other.tangent(0.5))
+            run = wedge(other.start - base, other.tangent(0.5)) / np.where(
+                abs(sine) > 1e-7, sine, np.nan
+            )
+            found = base + ray * np.where(
+                other.bent, local.real + np.array([[1], [-1]]) * half, run
+            )
+            on_both = np.maximum(one.nearest(found)[1], other.nearest(found)[1]) < close
+        return np.asarray(found[on_both])
+
+    def approaches(self, reach: float) -> tuple[Points, Points, Floats]:
+        """Where an arc comes within `reach` of another curve and turns away again.
+
+        The nearest point of each, and the curvature of the gap between them.
+        """
+        other, arc = self.neighbours(reach)
+        other, arc = other[arc.bent], arc[arc.bent]
+        normal = other.offset(arc.center)[2]
+        points = arc.center + np.array([[1], [-1]]) * normal / np.abs(arc.curvature)
+        (own, _, ours), (fraction, left, theirs) = arc.offset(points), other.offset(points)
+        bend = ((arc.curvature * ours - other.curvature * theirs) / theirs).real
+        inside = np.maximum(np.abs(own - 0.5), np.abs(fraction - 0.5)) < 0.5 + 1e-9
+        parts = (np.abs(bend) > 1e-4 * np.abs(arc.curvature)) & (bend * left > -1e-9)
+        found = inside & parts & (np.abs(left) < reach)
+        return points[found], (points - left * theirs)[found], np.abs(bend)[found]
