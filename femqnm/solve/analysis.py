@@ -22,7 +22,7 @@ from femqnm.solve.eigen.couplings import as_mode, coupled_mode
 from femqnm.solve.eigen.mode_search import ModeSearch
 from femqnm.solve.ports import ports_of
 from femqnm.solve.results import Derivatives, Modes, Spectrum
-from femqnm.solve.sweeps.reduced_modes import reduced_poles
+from femqnm.solve.sweeps.reduced_modes import Pole, reduced_poles
 from femqnm.solve.sweeps.sweeper import Sweeper
 from femqnm.threads import tuned_threads
 
@@ -65,6 +65,7 @@ class Analysis:
         self._k, self._backend, self._memory = near * WAVENUMBER_PER_GHZ, backend, max_memory_gb
         self.ports = ports_of(self.stack, np.array([self._k]))
         self._sweepers: dict[float, Sweeper] = {}
+        self._reduced: dict[float, list[Pole]] = {}
         self._poles: list[tuple[tuple[SymmetryClass, ...], complex]] = []
         similar = like and like.accuracy == self.accuracy and abs(like.near / near - 1) < 0.1
         # Only the plans are held, so that a chain of analyses frees its factors.
@@ -107,7 +108,10 @@ class Analysis:
 
     def _reduced_modes(self, sweeper: Sweeper, count: int, radius: float) -> Modes:
         """With a tilt or lossy metal, the sweep's own factors are far cheaper than the pencil's."""
-        found = reduced_poles(sweeper, max(self._k - radius, 0.1 * self._k), self._k + radius)
+        if radius not in self._reduced:
+            low = max(self._k - radius, 0.1 * self._k)
+            self._reduced[radius] = reduced_poles(sweeper, low, self._k + radius)
+        found = self._reduced[radius]
         found = sorted(
             (p for p in found if abs(p.k - self._k) < radius), key=lambda p: abs(p.k - self._k)
         )

@@ -84,6 +84,7 @@ def sweep_angles(
     accuracy: str = "normal",
     all_ports: bool = False,
     estimate_error: bool = False,
+    method: str = "auto",
     max_memory_gb: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -118,6 +119,7 @@ def sweep_angles(
         frequencies=sweep_frequencies(*band, points),
         accuracy=accuracy,
         estimate_error=estimate_error,
+        method=method,
         max_memory_gb=max_memory_gb,
     )
     if scheduler is None and workers in (None, 1):
@@ -139,13 +141,20 @@ def _sweep_together(
     frequencies: Array,
     accuracy: str,
     estimate_error: bool,
+    method: str,
     max_memory_gb: float | None,
 ) -> list[Spectrum]:
     from femqnm.mesh.accuracy import resolve_accuracy
     from femqnm.solve.estimates import with_s_errors
-    from femqnm.solve.solver import unlisted_power
+    from femqnm.solve.solver import takes_full_path, unlisted_power
     from femqnm.solve.sweeps.sweeper import layered_spectra
 
+    if takes_full_path(stacks[0], method):
+        options = {"estimate_error": estimate_error, "max_memory_gb": max_memory_gb}
+        return [
+            quiet_sweep(own, frequencies, accuracy=accuracy, method=method, **options)
+            for own in stacks
+        ]
     level = resolve_accuracy(accuracy)
     spectra = layered_spectra(stacks, frequencies, level, max_memory_gb)
     if estimate_error:

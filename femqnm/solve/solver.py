@@ -28,7 +28,7 @@ from femqnm.solve.estimates import with_pole_errors, with_s_errors
 from femqnm.solve.limits import check_points
 from femqnm.solve.ports import at_fixed_angle, open_ports, pinned, ports_of
 from femqnm.solve.results import Modes, Spectrum
-from femqnm.solve.sweeps.sweeper import layered_spectra
+from femqnm.solve.sweeps.sweeper import SWEEP_TOP, layered_spectra
 from femqnm.threads import tuned_threads
 
 CellLike = Structure | str | os.PathLike[str]

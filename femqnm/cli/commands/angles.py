@@ -54,6 +54,7 @@ def run(args: argparse.Namespace) -> int:
         accuracy=args.accuracy,
         all_ports=args.all_ports,
         estimate_error=args.estimate_error,
+        method=args.method,
         max_memory_gb=solving.memory_limit(args),
         workers=args.workers,
         scheduler=args.scheduler,

@@ -181,6 +181,8 @@ class Attempt:
             if descent.error > -0.02:
                 state.follows_target, descent.radius = False, max(descent.radius, FIRST_RADIUS / 2)
                 descent.run(self._steps_left(), patience=4)
+        if self._latest and not state.steps:
+            return "done"  # nothing has moved since the last verdict
         return "mask" if state.stage == "rough" and descent.error < _CLOSE else "verify"
 
     def _verify(self) -> str:
@@ -196,7 +198,9 @@ class Attempt:
         expected = min(0.7 * found.excess, found.excess - 0.01)
         surprise = not found.secure and (not shaped or shaped[-1] < expected)
         strayed = deviation_excess(found.deviation, self.goal.deviation or 1e9)
-        drifted = state.follows_target and strayed > max([-0.04, *shaped[-1:]]) + 0.02
+        # A design that is met gets one more round at most, and only if its curve is too far off.
+        drifted = state.follows_target and strayed > max([0.02, *shaped[-1:]]) + 0.02
+        drifted &= state.rounds == 1
         again = (surprise or drifted) and found.poles.size and self.start.settings.steps > 0
         return "mask" if again and state.rounds < _MOST_ROUNDS else "done"
 
