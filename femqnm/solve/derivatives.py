@@ -20,12 +20,12 @@ from femqnm.errors import InputError, SolverError
 from femqnm.fem.arrays import Array
 from femqnm.mesh.plan import TopologyError
 from femqnm.solve.discretisation import Discretisation, SymmetryClass
-from femqnm.solve.sweeps.illumination import Illumination
 from femqnm.solve.sweeps.reduced_band import ReducedBand
 from femqnm.solve.sweeps.reduced_model import ReducedModel
 from femqnm.solve.sweeps.reduced_modes import trained_near
 from femqnm.solve.sweeps.residues import Residue, refined
 from femqnm.solve.sweeps.sweeper import Sweeper
+from femqnm.solve.sweeps.tilted_light import TiltedLight
 
 Builder = Callable[[Array], Stack]
 _STEP = 1e-5  # the largest relative change of any number in the stack
@@ -77,7 +77,7 @@ class _Linearised:
     """One band's part in the derivatives: of S at some wave numbers, and of some poles."""
 
     def __init__(
-        self, band: ReducedBand, light: Illumination, wanted: Wanted, rows: Array, modes: list[int]
+        self, band: ReducedBand, light: TiltedLight, wanted: Wanted, rows: Array, modes: list[int]
     ) -> None:
         self.band, self.rows, self.modes = band, rows, modes
         self.model = band.model(light, len(rows) + 6 * len(modes))
@@ -86,7 +86,7 @@ class _Linearised:
         self.k = np.concatenate([wanted.k[rows], *(own.points for own in self.residues)])
         self.change = self.model.linearised(self.k)
 
-    def add(self, moved: Discretisation, light: Illumination, totals: list[Array]) -> None:
+    def add(self, moved: Discretisation, light: TiltedLight, totals: list[Array]) -> None:
         """Add the changes of poles, ratios and the faces' S on the way to a nearby mesh."""
         other = self.model.like(self.band.operator.moved(moved), light)
         change, count = self.change(other), len(self.rows)
@@ -125,7 +125,7 @@ class _Differences:
     def towards(self, moved: Discretisation) -> list[Array]:
         """The changes of poles in GHz, of ratios and of S."""
         old, k = self.sweeper.lights[0], self.wanted.k
-        light = Illumination(moved, moved.lights[0], old.ports)
+        light = TiltedLight(moved, moved.lights[0], old.ports)
         outer = light.through(moved.model(self.sweeper.families[0][0]), k)[0]
         totals = [
             *np.zeros((2, len(self.wanted.poles)), complex),

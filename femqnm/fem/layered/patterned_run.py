@@ -23,6 +23,10 @@ from femqnm.mesh.layout import LayerRun, Layout
 from femqnm.mesh.pattern import Pattern
 from femqnm.mesh.slices import Face, PlaneMesh, RunMesh, TensorGrid
 
+# Current crowds into the corners of a plate's edge, which a slab that is linear in z cannot show.
+# The conformal map of that edge gives this much more loss than a uniform current has.
+_BUNCHING = math.pi**2 / 8
+
 
 class Numbering:
     """Hands out consecutive ranges of unknowns."""
@@ -161,11 +165,10 @@ class PatternedRun:
                 )
                 for index in members:
                     along, upright = self.slabs[index].side_walls(label)
-                    yield (
-                        (conductor, "side") if linked else opaque,
-                        self.slabs[index].numbers,
-                        along,
-                    )
+                    if self.slabs[index].order == 1 and not linked:
+                        along = along / _BUNCHING
+                    side: Surface = (conductor, "side") if linked else opaque
+                    yield side, self.slabs[index].numbers, along
                     yield opaque, self.slabs[index].numbers, upright
                 if linked:
                     yield from self._through(

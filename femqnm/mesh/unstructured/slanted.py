@@ -24,6 +24,7 @@ from femqnm.mesh.unstructured.rings import Rings
 from femqnm.mesh.unstructured.seeds import SizeField, near_passages, seeded
 
 _CORNER = 0.45  # the sine of the least turn that is refined as a corner
+_GLUED = 0.7  # the largest element in a centred lattice's rectangle, over the usual one
 _NEIGHBOUR = 1.5  # the element size at another layer's edge, over the distance to that layer
 
 
@@ -90,6 +91,8 @@ class _Planned:
     def _size_field(self, box: Box) -> SizeField:
         layout, run = self.layout, self.run
         largest = layout.largest_element(run, layout.size)
+        if len(layout.frame.copies) > 1:  # only an eighth is meshed, so it can afford more
+            largest *= _GLUED
         nearby = []
         for layer, pattern in enumerate(layout.patterns):
             ends = layout.depths[[run.layers.start, run.layers.stop]]
@@ -139,6 +142,8 @@ class _Planned:
         """The ends of a layer's elements along z, as fractions of its thickness."""
         layout, grading = self.layout, self.grading
         largest = layout.longest_slice(self.run, layer)
+        if layout.patterns[layer].has_metal:  # in an opening the field decays over its width
+            largest = min(largest, 0.8 * layout.largest_element(self.run, layout.size))
         soft = min(largest, 0.3 * layout.largest_element(self.run, layout.size))
         first = []
         for beside in (layer - 1, layer + 1):

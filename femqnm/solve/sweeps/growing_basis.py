@@ -8,10 +8,10 @@ import scipy.linalg
 from femqnm.fem.arrays import Array, adjoint
 from femqnm.solve.discretisation import Discretisation, SymmetryClass
 from femqnm.solve.sweeps.band_nodes import band_nodes
-from femqnm.solve.sweeps.illumination import Illumination
 from femqnm.solve.sweeps.projected_operator import ProjectedOperator
 from femqnm.solve.sweeps.reduced_model import ReducedModel
 from femqnm.solve.sweeps.subspace import enlarged
+from femqnm.solve.sweeps.tilted_light import TiltedLight
 
 _STEPS = 14
 _WIDE = 1.7  # a band's ends are farther apart than this
@@ -20,7 +20,7 @@ _WEAKEST, _FAINTEST = 0.2, 3e-3
 # Below this size a transmission keeps its relative error, down to this share of the tolerance.
 _SMALL, _DEEPEST = 0.03, 0.01
 _DETAIL = 0.1  # vectors that were added at a smaller error than this are corrections
-Request = tuple[Illumination, Array]  # and wave numbers
+Request = tuple[TiltedLight, Array]  # and wave numbers
 
 
 class GrowingBasis:

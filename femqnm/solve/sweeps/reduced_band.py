@@ -11,8 +11,8 @@ from femqnm.solve.discretisation import Discretisation, SymmetryClass
 from femqnm.solve.sweeps.band_nodes import band_nodes
 from femqnm.solve.sweeps.condensed_sweep import condensed_sweep
 from femqnm.solve.sweeps.growing_basis import GrowingBasis, Request
-from femqnm.solve.sweeps.illumination import Illumination
 from femqnm.solve.sweeps.reduced_model import ReducedModel
+from femqnm.solve.sweeps.tilted_light import TiltedLight
 
 _ROUNDS = 7  # of sweeping, and testing the worst frequencies
 _PEAKS = 6  # that are tested for one incidence, if they reach this share of its highest
@@ -38,7 +38,7 @@ class ReducedBand(GrowingBasis):
         self.nodes = band_nodes(mesh, self.operator.model, low, high, 0.05)
         self.largest_error = 0.0
 
-    def model(self, light: Illumination, count: int) -> ReducedModel:
+    def model(self, light: TiltedLight, count: int) -> ReducedModel:
         """The model for about `count` frequencies."""
         return ReducedModel.over_band(self.operator, light, self.nodes, count)
 
@@ -75,7 +75,7 @@ class ReducedBand(GrowingBasis):
         )
         return [swept[index].s for index in range(len(requests))], settled
 
-    def _swept(self, light: Illumination, k: Array) -> _Swept:
+    def _swept(self, light: TiltedLight, k: Array) -> _Swept:
         model, watched = self.model(light, len(k)), np.diag(np.where(self.corrections, 1, _MAIN))
         if len(k) > 40 and len(k) * self.operator.size**3 > _DIRECT:
             s, doubt = condensed_sweep(model, k, watched, self.tolerance)

@@ -12,8 +12,8 @@ import numpy as np
 from femqnm.fem.arrays import Array, adjoint
 from femqnm.fem.layered.uniform.uniform_run import LINE_REACH, HalfSpace
 from femqnm.solve.sweeps.band_nodes import BandNodes
-from femqnm.solve.sweeps.illumination import Illumination
 from femqnm.solve.sweeps.projected_operator import ProjectedOperator
+from femqnm.solve.sweeps.tilted_light import TiltedLight
 
 _CHUNK = 1_000_000  # numbers held at once
 _SMOOTH_REACH = 1.9  # a wave beyond this many wave numbers of its gap is smooth over a band
@@ -35,21 +35,21 @@ class ReducedModel:
     """
 
     operator: ProjectedOperator
-    light: Illumination
+    light: TiltedLight
     matrices: Array
     nodes: BandNodes | None
     exact: list[Array]
     amplitudes: list[Array]
 
     @classmethod
-    def pointwise(cls, operator: ProjectedOperator, light: Illumination) -> ReducedModel:
+    def pointwise(cls, operator: ProjectedOperator, light: TiltedLight) -> ReducedModel:
         """The model for a few frequencies, with nothing tabulated."""
         exact = [np.arange(len(waves.vectors)) for waves in operator.waves]
         return cls(operator, light, operator.matrices, None, exact, operator.amplitudes)
 
     @classmethod
     def over_band(
-        cls, operator: ProjectedOperator, light: Illumination, nodes: BandNodes, count: int
+        cls, operator: ProjectedOperator, light: TiltedLight, nodes: BandNodes, count: int
     ) -> ReducedModel:
         """The model for about `count` frequencies between the nodes."""
         whole = cls.pointwise(operator, light)
@@ -71,7 +71,7 @@ class ReducedModel:
         amplitudes = [every[own] for every, own in zip(self.amplitudes, exact, strict=True)]
         return replace(self, matrices=matrices, nodes=nodes, exact=exact, amplitudes=amplitudes)
 
-    def like(self, operator: ProjectedOperator, light: Illumination) -> ReducedModel:
+    def like(self, operator: ProjectedOperator, light: TiltedLight) -> ReducedModel:
         """A nearby cell's model, tabulated as this one is."""
         whole = self.pointwise(operator, light)
         return whole._tabulated(self.nodes, self.exact) if self.nodes else whole

@@ -13,10 +13,10 @@ import numpy as np
 
 from femqnm.fem.arrays import Array
 from femqnm.solve.discretisation import SymmetryClass
-from femqnm.solve.sweeps.illumination import Illumination
 from femqnm.solve.sweeps.reduced_band import ReducedBand
 from femqnm.solve.sweeps.residues import Residue, poles_between
 from femqnm.solve.sweeps.sweeper import Sweeper
+from femqnm.solve.sweeps.tilted_light import TiltedLight
 
 _ROUNDS = 4
 
@@ -48,7 +48,7 @@ def reduced_poles(sweeper: Sweeper, low: float, high: float, light: int = 0) -> 
     return found
 
 
-def settled_poles(band: ReducedBand, light: Illumination, low: float, high: float) -> list[complex]:
+def settled_poles(band: ReducedBand, light: TiltedLight, low: float, high: float) -> list[complex]:
     """Those that stay when the basis is made to hold beside them; the others are its artefacts."""
     poles: list[complex] = []
     for _ in range(_ROUNDS):

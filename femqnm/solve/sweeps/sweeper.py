@@ -17,8 +17,8 @@ from femqnm.solve.ports import port_impedances, ports_of
 from femqnm.solve.results import Spectrum
 from femqnm.solve.sweeps.band_nodes import band_nodes
 from femqnm.solve.sweeps.growing_basis import Request
-from femqnm.solve.sweeps.illumination import Illumination
 from femqnm.solve.sweeps.reduced_band import ReducedBand
+from femqnm.solve.sweeps.tilted_light import TiltedLight
 from femqnm.threads import tuned_threads
 
 SWEEP_TOP = 1.1  # a sweep's highest frequency, over the one that its mesh is made for
@@ -36,7 +36,7 @@ class Sweeper:
 
     def __init__(self, mesh: Discretisation, *ports: tuple[Port, ...]) -> None:
         self.mesh = mesh
-        self.lights = [Illumination(mesh, *pair) for pair in zip(mesh.lights, ports, strict=True)]
+        self.lights = [TiltedLight(mesh, *pair) for pair in zip(mesh.lights, ports, strict=True)]
         reached = {s for light in self.lights for s in mesh.sectors(light.ports, light.stack)}
         self.families = sorted({mesh.coupled(sector) for sector in reached}, reverse=True)
         self.model = mesh.model(self.families[0][0])

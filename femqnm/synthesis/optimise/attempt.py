@@ -14,7 +14,7 @@ from femqnm.synthesis.optimise.counted_solver import CountedSolver, Counts
 from femqnm.synthesis.optimise.descent import FIRST_RADIUS, Descent, Objective
 from femqnm.synthesis.optimise.design_space import DesignSpace, Values
 from femqnm.synthesis.optimise.matching import Matching
-from femqnm.synthesis.optimise.shaping import Shaping, deviation_excess, sample_frequencies
+from femqnm.synthesis.optimise.shaping import Shaping, sample_frequencies
 from femqnm.synthesis.optimise.start import Start
 from femqnm.synthesis.optimise.verification import Verification, verify
 
@@ -197,11 +197,7 @@ class Attempt:
         # Another round can only mend what the loop got wrong, not what it knew it had missed.
         expected = min(0.7 * found.excess, found.excess - 0.01)
         surprise = not found.secure and (not shaped or shaped[-1] < expected)
-        strayed = deviation_excess(found.deviation, self.goal.deviation or 1e9)
-        # A design that is met gets one more round at most, and only if its curve is too far off.
-        drifted = state.follows_target and strayed > max([0.02, *shaped[-1:]]) + 0.02
-        drifted &= state.rounds == 1
-        again = (surprise or drifted) and found.poles.size and self.start.settings.steps > 0
+        again = surprise and found.poles.size and self.start.settings.steps > 0
         return "mask" if again and state.rounds < _MOST_ROUNDS else "done"
 
     def _frequencies(self) -> np.ndarray:

@@ -17,7 +17,7 @@ from femqnm.solve.discretisation import Discretisation
 from femqnm.solve.ports import field_directions, port_medium, wave_vectors
 
 
-class Illumination:
+class TiltedLight:
     """The tilt at wave number k is `offset` + k `slope`."""
 
     def __init__(self, mesh: Discretisation, incidence: Incidence, ports: tuple[Port, ...]) -> None:
@@ -35,7 +35,7 @@ class Illumination:
         """The tilt at each wave number, with x and y along the last axis."""
         return np.asarray(self.offset + k[:, None] * self.slope)
 
-    def reversed(self) -> Illumination:
+    def reversed(self) -> TiltedLight:
         """The opposite wave vectors, whose fields are this incidence's adjoints."""
         other = copy.copy(self)
         other.offset, other.slope, other.vectors = -self.offset, -self.slope, -self.vectors
