@@ -11,7 +11,6 @@ from functools import cache
 import numpy as np
 import scipy.linalg
 from numpy.polynomial import legendre
-from scipy.optimize import brentq
 
 from femqnm.fem.arrays import Array
 
@@ -42,7 +41,7 @@ def absorbing_line(
     own = k * epsilon**0.5
     normal = abs(own**2 - cutoff**2) ** 0.5
     first, total = _FIRST / max(normal, abs(own)), _TOTAL / max(normal, _SLOWEST * abs(own))
-    growth = brentq(lambda g: first * (g ** np.arange(count)).sum() - total, 0.01, 50)
+    growth = np.roots([*np.ones(count - 1), 1 - total / first]).real.max()  # to fill the total
     lengths, (unit_mass, unit_slope) = (
         _STRETCH * first * growth ** np.arange(count),
         _line_element(order),

@@ -30,6 +30,10 @@ class EdgeFunction(NamedTuple):
     pair: tuple[int, int] | None
 
 
+def _cross(first: Array, second: Array) -> Array:
+    return first[[1, 2, 0]] * second[[2, 0, 1]] - first[[2, 0, 1]] * second[[1, 2, 0]]
+
+
 def _monomials(variables: list[Array], degree: int) -> Iterator[list[Array]]:
     return (
         map(list, itertools.combinations_with_replacement(variables, degree))
@@ -82,19 +86,18 @@ class ElementTetNedelec(ElementHcurl):
 
     def lbasis(self, X: Array, i: int) -> tuple[Array, Array]:
         """Function i and its curl at the reference points X[coordinate, ...]."""
-        function, points = self.functions[i], np.moveaxis(X, 0, -1)
-        weights = np.concatenate([1 - points.sum(axis=-1, keepdims=True), points], axis=-1)
-        value, slope = np.ones_like(points[..., :1]), np.zeros_like(points)
+        function, shape = self.functions[i], X.shape
+        X = X.reshape(3, -1)
+        weights, value, slope = np.vstack([1 - X.sum(axis=0), X]), 1.0, np.zeros_like(X)
         for factor in function.factors:
-            linear = (weights @ factor)[..., None]
-            value, slope = value * linear, slope * linear + value * (factor @ _GRADIENTS)
-        field, curl = slope, np.zeros_like(slope)
-        if function.pair:
-            a, b = function.pair
-            whitney = weights[..., a, None] * _GRADIENTS[b] - weights[..., b, None] * _GRADIENTS[a]
-            field = value * whitney
-            curl = np.cross(slope, whitney) + 2 * value * np.cross(_GRADIENTS[a], _GRADIENTS[b])
-        return np.moveaxis(field, -1, 0), np.moveaxis(curl, -1, 0)
+            linear = factor @ weights
+            value, slope = value * linear, slope * linear + value * (factor @ _GRADIENTS)[:, None]
+        if function.pair is None:
+            return slope.reshape(shape), np.zeros(shape)
+        (a, first), (b, second) = ((weights[n], _GRADIENTS[n, :, None]) for n in function.pair)
+        whitney = a * second - b * first
+        curl = _cross(slope, whitney) + 2 * value * _cross(first, second)
+        return (value * whitney).reshape(shape), curl.reshape(shape)
 
     def tabulate(self, X: Array) -> Array:
         """All functions and curls, shape (2, function, 3, point)."""

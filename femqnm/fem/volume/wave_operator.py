@@ -141,34 +141,25 @@ class WaveOperator:
         ties = -k.real * scipy.sparse.identity(starts[-1], format="csr")[starts[:-1]]
         rows = k.real * scipy.sparse.csr_matrix(self.channel_rows(k)) @ here.to_ends
         below, above = self.weights(k * np.array([1 - _STEP, 1 + _STEP]))
-        blocks = [
-            [self._sum(k, self.weights(k)), adjoint(rows), None],
+        inner, ties_only = (scipy.sparse.csr_matrix((n, n)) for n in (self.size, len(lines)))
+        shifted = [
+            [inner, adjoint(rows), None],
             [rows, None, ties],
             [None, ties.T, stiffness - k**2 * mass],
         ]
-        inner = self._sum(k, (below - above) / (4 * _STEP * k**2))
-        empty = scipy.sparse.csr_matrix((len(lines),) * 2)
-        return _stacked(blocks), _stacked(
-            [[inner, None, None], [None, empty, None], [None, None, mass]]
+        return (
+            self._bordered(here, self.weights(k), scipy.sparse.bmat(shifted, "csr")),
+            self._bordered(
+                here,
+                (below - above) / (4 * _STEP * k**2),
+                scipy.sparse.block_diag([inner, ties_only, mass], "csr"),
+            ),
         )
 
-    def _sum(self, k: complex, weights: Array) -> Sparse:
-        prolongation = self.at(k).prolongation
+    def _bordered(self, here: Snapshot, weights: Array, border: Sparse) -> Sparse:
+        """The weighted terms on the free unknowns, which come first among the border's."""
+        spread = here.prolongation.copy()
+        spread.resize(spread.shape[0], border.shape[1])
         weights = weights if weights.imag.any() else weights.real
-        parts = [
-            weight * term.matrix for weight, term in zip(weights, self.terms, strict=True) if weight
-        ]
-        return adjoint(prolongation).tocsr() @ (sum(parts[1:], parts[0]) @ prolongation)
-
-
-def _stacked(blocks: list[list[Sparse]]) -> Sparse:
-    """Blocks on the diagonal have their size. With all of them CSR, SciPy joins without sorting."""
-    sizes = [next(block.shape[0] for block in row if block is not None) for row in blocks]
-    filled = [
-        [
-            scipy.sparse.csr_matrix((rows, columns) if block is None else block)
-            for block, columns in zip(row, sizes, strict=True)
-        ]
-        for row, rows in zip(blocks, sizes, strict=True)
-    ]
-    return scipy.sparse.bmat(filled, "csr")
+        parts = [w * term.matrix for w, term in zip(weights, self.terms, strict=True) if w]
+        return adjoint(spread).tocsr() @ (sum(parts[1:], parts[0]) @ spread) + border

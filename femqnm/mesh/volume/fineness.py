@@ -27,7 +27,7 @@ class Fineness:
     soft_layers: int  # round an edge between dielectrics
     decay: float = 4.5  # nepers lost within a buffer by the first order that is left out
     buffer: float = 0.25  # periods or wavelengths of each half-space that are meshed
-    pml_order: int = 3
+    pml_order: int = 5
     pml_elements: int = 4
 
     def first_layer(self, feature: Reals, scale: float, bluntness: Reals) -> Reals:

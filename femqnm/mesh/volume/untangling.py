@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import minimize
 
 from femqnm.mesh.volume.bodies import Indices, Reals
 from femqnm.mesh.volume.tet_mesh import CHECK_POINTS, EDGES, TetMesh, bulge_slopes
@@ -21,6 +20,8 @@ def untangling_shifts(mesh: TetMesh, middles: Indices, freedom: Reals) -> Reals:
         patch = np.flatnonzero(np.isin(middles, moving).any(axis=1))
     if not len(patch):
         return shifts
+    from scipy.optimize import minimize
+
     corners = mesh.points[mesh.tets[patch]]
     straight, slopes = np.linalg.det(corners[:, 1:] - corners[:, :1]), bulge_slopes(CHECK_POINTS)
     start = np.stack([mesh.jacobians(patch, weights) for weights in CHECK_POINTS], axis=1)

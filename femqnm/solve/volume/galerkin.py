@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.linalg
-from scipy.interpolate import BarycentricInterpolator
 
 from femqnm.fem.arrays import Array
 from femqnm.fem.volume.wave_operator import WaveOperator, along
@@ -78,10 +77,10 @@ class GalerkinModel:
         self._ports = np.concatenate([self._ports, ports], axis=-1)
 
     def _shares(self, k: Array) -> Array:
-        """Of each node, at each wave number."""
-        if len(self._nodes) == 1:
-            return np.ones((len(k), 1))
-        return np.asarray(BarycentricInterpolator(self._nodes, np.eye(len(self._nodes)))(k.real))
+        """Lagrange's weight of each node, at each wave number."""
+        nodes, others = self._nodes, ~np.eye(len(self._nodes), dtype=bool)
+        ratios = (k.real[:, None, None] - nodes) / np.where(others, nodes[:, None] - nodes, 1)
+        return np.asarray(np.where(others, ratios, 1).prod(axis=-1))
 
     def channel_rows(self, k: Array) -> Array:
         """C V, shape (k, channel, basis)."""

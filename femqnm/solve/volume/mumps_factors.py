@@ -15,7 +15,7 @@ from femqnm.solve.volume.team import Team
 
 _SPARE_MEMORY = (30, 150, 600)  # per cent, for the pivots that MUMPS puts off
 _OUT_OF_SPACE = (-8, -9, -14, -15, -17, -20)
-_RESTARTS = 4
+_RESTARTS = 8
 _numbers = itertools.count()
 
 
@@ -131,7 +131,8 @@ class _OwnRows:
         def stop(_: Any, restart: int, most: int, converged: int, wanted: int) -> bool:
             return bool(converged >= wanted or restart >= most or known[0] > radius)
 
-        solver.setDimensions(count, 2 * count + 12, 2 * count + 12)
+        width = 2 * count + 6
+        solver.setDimensions(count, width, width)
         solver.setTolerances(tolerance, _RESTARTS)
         solver.cancelMonitor()
         solver.setMonitor(watch)

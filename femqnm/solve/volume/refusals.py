@@ -18,6 +18,11 @@ from femqnm.solve.limits import MEMORY_VARIABLE, memory_limit
 from femqnm.solve.volume.port_count import check_port_count
 
 SKIN_DEPTHS = 3.0
+# Fitted to measured peaks, and good to about a factor of 1.5.
+_FILL = 14.0  # a factor's entries, over the unknowns to the power 4/3
+_PER_FACTOR = {"slepc": 21.0, "scipy": 30.0}  # bytes for each of those
+_PER_ENTRY = 23.0  # bytes for each entry of an element's matrix
+_PROGRAM = 2e8
 
 
 @dataclass(frozen=True)
@@ -47,15 +52,10 @@ class Budget:
         order = self.settings.fineness.order
         functions = order * (order + 2) * (order + 3) / 2
         per_element = order * (1.25 + (order - 1) * (1.1 + order / 2))
-        fill = (
-            _BULK_FILL * (bulk * per_element) ** (4 / 3)
-            + _LAYER_FILL * order * elements * per_element
-        )
-        halves = 1 if self.symmetric and self.settings.backend == "slepc" else 2
-        penalty = 1 if self.settings.backend == "slepc" else 2
-        return (
-            2e8 + _PER_ENTRY * elements * functions**2 * (1 + halves) + 20 * fill * halves * penalty
-        )
+        entries = _FILL * (elements * bulk * per_element**2) ** (2 / 3)
+        triangles = 1 if self.symmetric and self.settings.backend == "slepc" else 2
+        factors = _PER_FACTOR[self.settings.backend] * entries * triangles
+        return _PROGRAM + _PER_ENTRY * elements * functions**2 * (1 + triangles) + factors
 
     def check_elements(self, count: float) -> None:
         """For a low estimate of the number of tetrahedra, before they are made."""
@@ -81,9 +81,6 @@ class Budget:
                 "the accuracy or simplify the cell, or raise the limit with --max-memory, "
                 f"max_memory_gb or {MEMORY_VARIABLE}.{lacking}"
             )
-
-
-_BULK_FILL, _LAYER_FILL, _PER_ENTRY = 9.0, 45.0, 25.0
 
 
 def check_metal(scene: Scene, k: float) -> None:
