@@ -21,7 +21,8 @@ SKIN_DEPTHS = 3.0
 # Fitted to measured peaks, and good to about a factor of 1.5.
 _FILL = 14.0  # a factor's entries, over the unknowns to the power 4/3
 _PER_FACTOR = {"slepc": 21.0, "scipy": 30.0}  # bytes for each of those
-_PER_ENTRY = 23.0  # bytes for each entry of an element's matrix
+_PER_UNKNOWN = 3000.0  # bytes, for bases
+_PER_ENTRY = 17.0  # bytes for each entry of an element's matrix
 _PROGRAM = 2e8
 
 
@@ -55,7 +56,8 @@ class Budget:
         entries = _FILL * (elements * bulk * per_element**2) ** (2 / 3)
         triangles = 1 if self.symmetric and self.settings.backend == "slepc" else 2
         factors = _PER_FACTOR[self.settings.backend] * entries * triangles
-        return _PROGRAM + _PER_ENTRY * elements * functions**2 * (1 + triangles) + factors
+        matrices = _PER_ENTRY * elements * functions**2 * (1 + triangles)
+        return _PROGRAM + matrices + factors + _PER_UNKNOWN * elements * per_element
 
     def check_elements(self, count: float) -> None:
         """For a low estimate of the number of tetrahedra, before they are made."""
