@@ -109,6 +109,8 @@ def modes(
             search = search_modes(mesh, wanted, ports_of(fixed, np.array([k])), name)
         return listed_modes(search, mesh, notes + search.warnings())
 
+    # The finer solve comes first, since it is the one that may be refused.
+    finer = solve(level.reference(), count) if estimate_error else None
     result = solve(level, count)
     if len(result) < count:
         found = ", ".join(f"{pole:.5g}" for pole in result.poles) or "none"
@@ -116,8 +118,8 @@ def modes(
             f"{count} modes were asked for, but only {len(result)} that couple to the ports were "
             f"found round {near:g} GHz ({found}); lower the count or move `near`"
         )
-    if estimate_error:
-        result = with_pole_errors(result, solve(level.reference(), count))
+    if finer is not None:
+        result = with_pole_errors(result, finer)
     _announce(result.warnings)
     return result
 
@@ -172,9 +174,8 @@ def sweep(
             return full_solver.full_sweep(stack, frequencies, k, level)
         return layered_spectra([stack], frequencies, level, max_memory_gb)[0]
 
-    result = solve(level)
-    if estimate_error:
-        result = with_s_errors(result, solve(level.reference()))
+    finer = solve(level.reference()) if estimate_error else None
+    result = solve(level) if finer is None else with_s_errors(solve(level), finer)
     result = replace(result, warnings=result.warnings + unlisted_power(result))
     _announce(result.warnings)
     return result

@@ -133,9 +133,7 @@ def _halves(ends: Reals, floors: Reals, middle: Reals, narrowing: bool) -> Reals
     """1/2 for an edge that joins two lines, or that passes one at a wide angle; else 0."""
     joins = middle > _THICK * np.maximum(ends.max(axis=1), floors.min(axis=1))
     wide = (middle < np.cos(_WIDEST / 2) * ends.mean(axis=1)) & (middle > floors.min(axis=1))
-    return np.asarray(
-        0.5 * (joins | (narrowing & wide & (ends.min(axis=1) > 0.3 * ends.max(axis=1))))
-    )
+    return np.asarray(0.5 * (joins | (narrowing & wide)))
 
 
 def _steps(ends: Reals, floors: Reals, middle: Reals, ratio: float) -> Reals:

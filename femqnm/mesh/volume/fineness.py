@@ -59,7 +59,7 @@ class Fineness:
 FINENESS = {
     "draft": Fineness("draft", 2, 4.5, 3, 8, 1.0, 0.1, 0.25, 0, decay=3.5),
     "normal": Fineness("normal", 3, 3.2, 4, 10, 1.0, 0.08, 0.2, 0),
-    "fine": Fineness("fine", 4, 3, 3.5, 14, 1.0, 0.07, 0.16, 1, decay=6.0),
+    "fine": Fineness("fine", 4, 3, 3.3, 14, 1.0, 0.08, 0.15, 1, decay=6.0),
 }
 
 

@@ -6,6 +6,7 @@ import copy
 import itertools
 import math
 import warnings
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -28,6 +29,7 @@ from femqnm.solve.ports import at_fixed_angle, bloch_turns
 from femqnm.solve.volume.galerkin import GalerkinModel
 from femqnm.solve.volume.refusals import Budget, FullSettings, check_metal
 from femqnm.solve.volume.shifted_pencil import ShiftedPencil
+from femqnm.threads import tuned_threads
 
 
 def illumination(cell: Stack) -> Illumination:
@@ -63,6 +65,7 @@ class FullProblem:
         self.cell, self.k, self.settings, self.fineness = cell, k, settings, settings.fineness
         self.light, self.scene = illumination(cell), scene_of(cell)
         self.media = (cell.front,) if cell.back is None else (cell.front, cell.back)
+        self._in_use = ExitStack()
         self._pencil: ShiftedPencil | None = None
         recipe = like and moved_recipe(like.recipe, self.scene, self.light.standing)
         self.is_moved = bool(recipe)
@@ -81,10 +84,12 @@ class FullProblem:
         return recipe
 
     def __enter__(self) -> FullProblem:
+        self._in_use.enter_context(tuned_threads())
         return self
 
     def __exit__(self, *error: object) -> None:
-        self.close()
+        with self._in_use:
+            self.close()
 
     @cached_property
     def terms(self) -> list[FormTerm]:

@@ -12,6 +12,7 @@ from femqnm.errors import SolverError
 from femqnm.fem.arrays import Array, Sparse
 from femqnm.solve.eigen.slepc_backend import PETSc, SLEPc
 from femqnm.solve.volume.team import Team
+from femqnm.threads import threads_for
 
 _SPARE_MEMORY = (30, 150, 600)  # per cent, for the pivots that MUMPS puts off
 _OUT_OF_SPACE = (-8, -9, -14, -15, -17, -20)
@@ -32,7 +33,9 @@ class MumpsFactors:
             matrix.sort_indices()
             self._call("add", matrix, symmetric)
             del matrix
-        if status := self._call("factorise", None, symmetric)[0]:
+        with threads_for(size**2 if self._team.size == 1 else 0):
+            status = self._call("factorise", None, symmetric)[0]
+        if status:
             self.close()
             if status == -13:
                 raise MemoryError

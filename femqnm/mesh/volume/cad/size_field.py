@@ -14,7 +14,7 @@ from femqnm.mesh.volume.fineness import Fineness
 
 _STEP = 1.25  # between the sizes of two classes of sources
 _ALONG_GAP = 30.0  # an element's length in a narrow strip, over the strip's width
-_AT_CORNER = 5.0  # and at the strip's end
+_AT_CORNER = 2.5  # and at the strip's end
 _SMALLEST = 1e-5
 
 
