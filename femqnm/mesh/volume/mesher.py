@@ -30,14 +30,14 @@ class MeshRecipe:
     """A mesh, with every discrete choice that led to it.
 
     `coarse` is the mesh before its layers were cut, `first` the same before it was ever moved, and
-    `thin` the thickest layer that may be swept.
+    `swept` the lengths that chose the seams.
     """
 
     mesh: TetMesh
     coarse: TetMesh
     first: TetMesh
     notes: tuple[str, ...]
-    thin: float
+    swept: tuple[float, float]
     seams: tuple[Seam, ...]
     generated: Generated
     opened: OpenedSeams
@@ -67,7 +67,9 @@ def mesh_scene(
 ) -> MeshRecipe:
     """Mesh for a wavelength in vacuum. `check` may refuse a low estimate of the count."""
     sizes = element_sizes(scene, wavelength, fineness)
-    seams = find_seams(scene, thin := _THIN * sizes.min())
+    shortest = wavelength / max(map(refractive_index, scene.materials))
+    swept = _THIN * sizes.min(), 0.6 * shortest / fineness.per_wavelength
+    seams = find_seams(scene, *swept)
     generated, opened, coarse = _first_mesh(scene, domain, seams, sizes, fineness, check)
     notes, bulges, points = list(scene.notes), coarse.bulges, generated.mesh.points
     while len(bad := coarse.distorted()):
@@ -100,7 +102,7 @@ def mesh_scene(
         layers.add(soft, lengths * _SOFT_RATIO**fineness.soft_layers, _SOFT_RATIO)
     layers.finish()
     return MeshRecipe(
-        layers.mesh(coarse), coarse, coarse, tuple(notes), thin, seams, generated, opened, layers
+        layers.mesh(coarse), coarse, coarse, tuple(notes), swept, seams, generated, opened, layers
     )
 
 

@@ -25,7 +25,7 @@ _STRETCH = 2.0  # the most by which an element's volume may change
 
 def moved_recipe(recipe: MeshRecipe, scene: Scene, standing: tuple[bool, ...]) -> MeshRecipe | None:
     """The same topology for another scene, or None if that has other parts or lies too far off."""
-    old, seams = recipe.first.domain, find_seams(scene, recipe.thin)
+    old, seams = recipe.first.domain, find_seams(scene, *recipe.swept)
     domain = place_domain(scene, standing, old.buffer)
     # A Bloch wall may lie anywhere, so it stays where it was in the cell.
     starts = np.where(

@@ -1,12 +1,13 @@
-"""Thin layers and sheets, which gmsh sees as planes and which are swept out afterwards.
+"""Thin layers, sheets and long uniform stretches, which gmsh sees as planes.
 
 Unstructured tetrahedra in a layer far thinner than they are wide would be flat, and ruin the
-accuracy. Swept ones are right-angled however thin they are.
+accuracy. Those that are swept out afterwards are right-angled, however thin or long.
 """
 
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ from femqnm.mesh.volume.scene import Scene
 
 @dataclass(frozen=True)
 class Seam:
-    """Neighbouring thin layers between the `levels` in mm, or one level that holds a sheet."""
+    """Neighbouring layers between the `levels` in mm, or one level that holds a sheet."""
 
     levels: tuple[float, ...]
 
@@ -27,8 +28,11 @@ class Seam:
         return self.levels[-1] - self.levels[0]
 
 
-def find_seams(scene: Scene, thin: float) -> tuple[Seam, ...]:
-    """The intervals of z under `thin` mm in which nothing changes along z, and the sheets."""
+def find_seams(scene: Scene, thin: float, step: float) -> tuple[Seam, ...]:
+    """The sheets, and the intervals of z under `thin` mm in which nothing changes along z.
+
+    With them come the middles of such intervals that are many periods long, in layers `step` mm thick.
+    """
     height, tolerance = scene.cell.thickness, scene.tolerance
     prisms = [body for body in scene.bodies if isinstance(body, Prism)]
     others = [body.bounds[:, 2] for body in scene.bodies if not isinstance(body, Prism)]
@@ -45,6 +49,10 @@ def find_seams(scene: Scene, thin: float) -> tuple[Seam, ...]:
         if high - low < thin and not crossed:
             groups[-1].append(high)
         else:
+            middle = high - low - scene.period
+            if middle > scene.period and step > scene.period / 2 and not crossed:
+                count = math.ceil(middle / step)
+                groups.append((low + scene.period / 2 + np.linspace(0, middle, count + 1)).tolist())
             groups.append([high])
     return tuple(
         Seam(tuple(group))

@@ -21,10 +21,11 @@ def grow_basis(model: GalerkinModel, pencil: ShiftedPencil, k: Array) -> float:
     the error of S is the square of the fields'.
     """
     probes = np.unique(np.quantile(k, np.linspace(0, 1, _PROBES), method="nearest"))
+    ever_open = model.operator.channels.are_open(k).any(axis=0)
     worst, before, error = [probes[len(probes) // 2]], None, np.inf
     for _ in range(_MOST_ROUNDS):
         corrections, estimates = zip(
-            *(_correction(model, pencil, one) for one in worst), strict=True
+            *(_correction(model, pencil, one, ever_open) for one in worst), strict=True
         )
         error = max(error, *estimates)
         if error < SWEEP_TOLERANCE or not model.extend(np.hstack(corrections)):
@@ -40,12 +41,14 @@ def grow_basis(model: GalerkinModel, pencil: ShiftedPencil, k: Array) -> float:
     return max(error, SWEEP_TOLERANCE)
 
 
-def _correction(model: GalerkinModel, pencil: ShiftedPencil, k: float) -> tuple[Array, float]:
+def _correction(
+    model: GalerkinModel, pencil: ShiftedPencil, k: float, ever_open: Array
+) -> tuple[Array, float]:
     """The preconditioned residuals at one wave number, and the error of S that they imply."""
     operator, here = model.operator, np.array([k])
     is_open = operator.channels.are_open(k)
     if not is_open.any():
-        is_open = operator.channels.are_open(model.band[1])
+        is_open = ever_open
     strengths = np.diag(np.sqrt(abs(operator.channels.admittances(k))))[:, is_open]
     residuals = operator.sources(k, strengths)
     if model.size:

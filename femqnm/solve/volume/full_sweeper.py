@@ -34,7 +34,7 @@ def band_models(
     """For each sector, a model of one band and its error."""
     for operator in problem.operators(ports, k):
         model = GalerkinModel(operator, k)
-        if operator.ports.are_open(k).any():
+        if operator.channels.are_open(k).any():
             shift = float(np.hypot(k.min(), k.max()) / np.sqrt(2))
             yield model, grow_basis(model, problem.pencil(operator, shift), k)
 

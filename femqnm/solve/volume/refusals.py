@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from femqnm.cells.lattice import cell_area
 from femqnm.cells.materials import Material
+from femqnm.cells.solids.tensor_material import refractive_index
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import InputError
 from femqnm.fem.volume.weak_form import skin_depth
@@ -46,7 +47,10 @@ class Budget:
         self.settings, self.symmetric, self._cell, self._k = settings, symmetric, scene.cell, k
         check_port_count(scene.cell, k)
         size = element_sizes(scene, 2 * math.pi / k, settings.fineness).max()
-        self.check_elements(cell_area(scene.cell.vectors) * (scene.cell.thickness + size) / size**3)
+        waves = (
+            scene.cell.thickness * k * max(map(refractive_index, scene.materials)) / (2 * math.pi)
+        )
+        self.check_elements(6 * cell_area(scene.cell.vectors) / size**2 * (1 + waves))
 
     def needed_bytes(self, elements: float, bulk: float) -> float:
         """Of the `elements`, `bulk` fill space. The rest lie round edges, and factorise cheaply."""

@@ -94,7 +94,9 @@ def generate(
     field = SizeField(largest)
     # The field round a small body falls off faster than that round a strip.
     field.add(surface_sources(model, fineness), fineness.growth / 2)
-    field.add(np.vstack([curve_sources(curves, gaps, fineness), scale * extra]), fineness.growth)
+    field.add(
+        np.vstack([curve_sources(curves, gaps, largest, fineness), scale * extra]), fineness.growth
+    )
     nodes = place_nodes(
         curves, field, _curve_limits(model, curves, volume_sizes), cell.domain, scale
     )

@@ -14,7 +14,8 @@ from femqnm.mesh.volume.fineness import Fineness
 
 _STEP = 1.25  # between the sizes of two classes of sources
 _ALONG_GAP = 30.0  # an element's length in a narrow strip, over the strip's width
-_AT_CORNER = 2.5  # and at the strip's end
+_SHORTEST_ALONG = 0.1  # of the largest size, however narrow the strip
+_AT_CORNER = 2.5  # the size at a strip's end, over its width
 _SMALLEST = 1e-5
 
 
@@ -65,14 +66,16 @@ class SizeField:
         field.setAsBackgroundMesh(add("Min", FieldsList=parts))
 
 
-def curve_sources(curves: list[SampledCurve], gaps: Reals, fineness: Fineness) -> Reals:
+def curve_sources(
+    curves: list[SampledCurve], gaps: Reals, largest: float, fineness: Fineness
+) -> Reals:
     """Sizes that follow bends, narrow strips and the ends of those."""
     sources = []
     for curve, gap in zip(curves, gaps, strict=True):
         radii, length = 1 / np.maximum(curve.curvatures, 1e-9), curve.distances[-1]
         # An arc must not bulge across the strip beside it.
         sizes = np.minimum(2 * np.pi * radii / fineness.per_turn, 1.2 * np.sqrt(radii * gap))
-        sizes = np.minimum(sizes, _ALONG_GAP * gap)
+        sizes = np.minimum(sizes, np.maximum(_ALONG_GAP * gap, largest * _SHORTEST_ALONG))
         places = np.linspace(0, length, int(min(3 * length / sizes.min(), 3000)) + 2)
         sizes[[0, -1]] = np.minimum(sizes, _AT_CORNER * gap)[[0, -1]]
         between = np.interp(places, curve.distances[1:-1], sizes[1:-1])
