@@ -25,6 +25,7 @@ class Fineness:
     edge: float  # the thinnest element at a metal edge, see `first_layer`
     ratio: float  # of each layer round an edge to the next
     soft_layers: int  # round an edge between dielectrics
+    strip: float = 30.0  # elements in a narrow strip are 1 to 4 times this many widths long
     decay: float = 4.5  # nepers lost within a buffer by the first order that is left out
     buffer: float = 0.25  # periods or wavelengths of each half-space that are meshed
     pml_order: int = 5

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from femqnm.cells.solids.tensor_material import is_negative, refractive_index
 from femqnm.errors import SolverError
-from femqnm.mesh.volume.bodies import Reals
+from femqnm.mesh.volume.bodies import Prism, Reals
 from femqnm.mesh.volume.cad.generation import ALGORITHMS, Check, Generated, cell_model, generate
 from femqnm.mesh.volume.domain import Domain
 from femqnm.mesh.volume.edge_layers import EdgeLayers
@@ -66,6 +66,7 @@ def mesh_scene(
     scene: Scene, domain: Domain, wavelength: float, fineness: Fineness, check: Check
 ) -> MeshRecipe:
     """Mesh for a wavelength in vacuum. `check` may refuse a low estimate of the count."""
+    check(_fewest_elements(scene) / 2 ** sum(domain.mirrored))
     sizes = element_sizes(scene, wavelength, fineness)
     shortest = wavelength / max(map(refractive_index, scene.materials))
     swept = _THIN * sizes.min(), 0.6 * shortest / fineness.per_wavelength
@@ -106,6 +107,15 @@ def mesh_scene(
     )
 
 
+def _fewest_elements(scene: Scene) -> float:
+    """A low count from the corners and the round bodies, for a refusal before gmsh starts."""
+    corners = sum(len(c) for body in scene.bodies if isinstance(body, Prism) for c in body.contours)
+    rounded = sum(not isinstance(body, Prism) for body in scene.bodies)
+    return (
+        corners * (40 if any(material.metal for material in scene.materials) else 8) + 150 * rounded
+    )
+
+
 def _first_mesh(
     scene: Scene,
     domain: Domain,
@@ -137,6 +147,8 @@ def _first_mesh(
         corners = coarse.points[coarse.tets[bad]]
         if openness(corners).min() >= FLATTEST:
             usable.append((abs(coarse.bulges[bad]).max(), (generated, opened, coarse)))
+        else:
+            fineness = replace(fineness, strip=fineness.strip / 2)
         sides = np.linalg.norm(np.diff(corners[:, EDGES], axis=2), axis=-1)
         extra = np.vstack([extra, np.c_[opened.centers(points, bad), 0.4 * sides.max(axis=(1, 2))]])
     if not usable:

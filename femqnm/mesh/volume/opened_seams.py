@@ -38,7 +38,7 @@ class OpenedSeams:
             elif sort == "layer":
                 floors = bases[seam] + index + np.tile(_PRISM_ENDS, (len(nodes), 1))
                 elements.append((_swept(nodes, points), floors, np.repeat(own, 3)))
-            else:
+            elif sort == "sheet":
                 sheets.append((nodes[:, :3] * count + bases[seam] + index, own))
         nodes, floors, regions = map(np.concatenate, zip(*elements, strict=True))
         keys, tets = np.unique(nodes[:, :4] * count + floors, return_inverse=True)

@@ -89,6 +89,12 @@ def test_sharp_edges_are_found_and_no_others(layer, metal, soft):
     assert 4 * np.array(lengths) == pytest.approx([metal, soft], rel=0.03)
 
 
+def test_a_hairline_slot_costs_no_more_than_a_few_wide_ones():
+    wide, hair = (recipe(Stack(10, Layer(0, "metal", Rectangle((w, 8), 1)))) for w in (0.2, 0.004))
+    assert len(hair.mesh.tets) < 8 * len(wide.mesh.tets)
+    assert hair.notes == ()
+
+
 def ball(x, y, material=4):
     return Solid(sphere=1, center=[x, y, 1], material=material)
 

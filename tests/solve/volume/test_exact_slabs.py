@@ -68,6 +68,29 @@ def test_modes_far_from_near_take_further_shifts():
     assert found.warnings == ()
 
 
+def test_a_mode_of_q_below_1_takes_a_complex_shift():
+    pole, ports = slab_poles(2, 10, 1), [femqnm.Port("front"), femqnm.Port("back")]
+    found = modes_with(Stack(4, Layer(10, 2), ports=ports), 10, 1, per_period=1, order=3)
+    assert found.poles == pytest.approx([pole], rel=1e-3)
+
+
+def test_a_slab_many_periods_thick_on_a_hexagonal_lattice():
+    cell = Stack(lattice=[[1, 0], [0.5, 0.866]], layers=Layer(40, 2), incidence=SKEW)
+    found = spectrum_with(cell, 10, per_period=1, order=3)
+    assert found.s[0] == pytest.approx(
+        tensor_slab(10, 40, 2 * np.eye(3), np.eye(3), 40, 25), abs=1e-3
+    )
+    assert found.unknowns < 10_000
+
+
+def test_a_wide_sweep_crosses_thresholds():
+    frequencies = [0.05, 1, 12, C / 10, 31]
+    found = spectrum_with(Stack(10, Layer(1, 2)), frequencies, per_period=2)
+    back = found.ports.index(femqnm.Port("back"))
+    exact = fresnel(frequencies, [(1, 2)], 1, 1, 0, "TM")
+    assert found.s[:, [0, back], 0] == pytest.approx(exact[:, :, 0], abs=3e-3)
+
+
 def test_poles_do_not_move_with_the_pml():
     cones = femqnm.load_cell("cones").stack()
     usual = modes_with(cones, 205e3, 8).poles

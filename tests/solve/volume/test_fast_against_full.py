@@ -28,6 +28,23 @@ def test_s_of_lossy_posts_off_the_centre_at_a_skew_angle():
     assert full.s == pytest.approx(fast.s, abs=5e-3)
 
 
+def test_s_of_rings_on_a_hexagonal_lattice_with_orders_open():
+    layers = Layer(0, 1, femqnm.Ring(3, 1.5, center=(1, 0))), Layer(1, Material([3, 3, 2]))
+    cell = Stack(lattice=[[10, 0], [5, 8.66]], layers=layers, incidence=Incidence(50, 20))
+    fast, full = femqnm.sweep(cell, [22]), spectrum_with(cell, [22], **COARSE_CUBIC)
+    assert full.ports == fast.ports and len(full.ports) > 4
+    assert full.s == pytest.approx(fast.s, abs=0.02)
+
+
+def test_modes_at_a_skew_angle():
+    cell = Stack(4, Layer(5, 9), incidence=Incidence(30, 20))
+    with pytest.warns(femqnm.AccuracyWarning, match="fixed wave vector"):
+        fast, full = (
+            femqnm.modes(cell, 10, 2, method=m, accuracy="draft") for m in ("fast", "full")
+        )
+    assert full.poles == pytest.approx(fast.poles, rel=1e-3)
+
+
 def test_a_via_with_a_pad_is_the_same_as_layers_or_as_solids():
     via = Solid(cylinder={"radius": 0.5, "height": 1.5}, center=[0, 0, 0.785], material="metal")
     pad = Solid(box=[6, 5, 0.035], center=[0, 0, 0.0175], material="metal")

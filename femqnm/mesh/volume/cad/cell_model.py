@@ -18,7 +18,8 @@ from femqnm.mesh.volume.domain import ON_WALL, UNLIKE_WALLS, Domain
 from femqnm.mesh.volume.scene import MODEL_PERIOD, Scene
 from femqnm.mesh.volume.seams import Seam, collapsed
 
-# What an entity is part of: ("volume", 0, 0), ("layer", seam, index) or ("sheet", seam, level).
+# What an entity is part of: ("volume", 0, 0), ("plane", seam, 0), ("layer", seam, index) or
+# ("sheet", seam, level).
 Place = tuple[str, int, int]
 VOLUME: Place = ("volume", 0, 0)
 _TRIANGLE = 2  # gmsh's type of element
@@ -99,6 +100,8 @@ class CellModel:
             ends = {body: body.bounds[:, 2] - height for body in scene.bodies}
             return [body for body, (low, high) in ends.items() if -low > tolerance < high]
 
+        # The plane meets the walls in curves, which tell how close a sheet comes to them.
+        self._keep(("plane", number, 0), {scene.filling: self._painter.whole(z, z)})
         for index, ends in enumerate(itertools.pairwise(seam.levels)):
             self._keep(("layer", number, index), {scene.filling: self._painter.whole(z, z)})
             prisms: list[Body] = [body for body in across(sum(ends) / 2) if isinstance(body, Prism)]

@@ -12,7 +12,7 @@ import numpy as np
 
 from femqnm.errors import SolverError
 from femqnm.mesh.unstructured.gmsh_session import gmsh_model
-from femqnm.mesh.volume.bodies import Indices, Reals
+from femqnm.mesh.volume.bodies import Entities, Indices, Reals
 from femqnm.mesh.volume.cad.cell_model import VOLUME, CellModel, Place
 from femqnm.mesh.volume.cad.curve_nodes import add_nodes, place_nodes
 from femqnm.mesh.volume.cad.model_curves import SampledCurve, clearances, sample_curves
@@ -30,13 +30,14 @@ _OPTIONS = {
     "Mesh.MeshSizeExtendFromBoundary": 0,
     "Mesh.MeshSizeFromPoints": 0,
     "Mesh.Smoothing": 3,
+    "Mesh.OptimizeThreshold": 0.2,  # thin elements count as bad, and are slow to try to mend
 }
 # For surfaces and volumes, in the order of trial. Frontal (6) and HXT (10) give the best elements.
 # MeshAdapt (1) copes better with the poles of a surface, and Delaunay (1) with a poor surface mesh.
 ALGORITHMS = ((6, 10), (1, 10), (6, 10), (1, 1), (1, 10))
 _TRIANGLE6, _TETRA10 = 9, 11
 _TO_MESHIO = [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]
-_TETRAHEDRA_PER_NODE = 12  # on a curve; a low figure
+_PER_NODE = 10, 25  # few tetrahedra for a node on a curve, without metal and with it
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,8 @@ def generate(
     nodes = place_nodes(
         curves, field, _curve_limits(model, curves, volume_sizes), cell.domain, scale
     )
-    count = _TETRAHEDRA_PER_NODE * sum(len(own) + 1 for own in nodes.values())
+    per_node = _PER_NODE[any(material.metal for material in cell.scene.materials)]
+    count = per_node * sum(len(own) + 1 for own in nodes.values())
     count += sum(4 * model.occ.getMass(3, tag) / size**3 for tag, size in volume_sizes.items())
     check(count)
     add_nodes(model, nodes)
@@ -112,7 +114,9 @@ def generate(
         model.mesh.generate(3)
     model.mesh.setOrder(2)
     widths = np.c_[np.vstack([curve.points for curve in curves]), gaps.ravel()] / scale
-    return Generated(*_extracted(cell), cell.parts, outline, widths)
+    return Generated(
+        *_extracted(cell, [entity for entity, _ in outline]), cell.parts, outline, widths
+    )
 
 
 def _curve_limits(
@@ -126,13 +130,15 @@ def _curve_limits(
     return limits
 
 
-def _extracted(cell: CellModel) -> tuple[meshio.Mesh, tuple[Place, ...], Indices, Reals, Reals]:
+def _extracted(
+    cell: CellModel, own_entities: Entities
+) -> tuple[meshio.Mesh, tuple[Place, ...], Indices, Reals, Reals]:
     model = cell.gmsh.model
     tags, coordinates, _ = model.mesh.getNodes()
     points, entities = np.zeros((int(tags.max()) + 1, 3)), np.zeros((int(tags.max()) + 1, 2), int)
     points[tags] = coordinates.reshape(-1, 3) / cell.scale
     shares, freedom = np.zeros(len(points)), np.zeros((len(points), 3, 3))
-    for entity in model.getEntities():
+    for entity in own_entities:
         own, _, parameters = model.mesh.getNodes(*entity, returnParametricCoord=entity[0] == 1)
         entities[own] = entity
         if entity[0] == 3:

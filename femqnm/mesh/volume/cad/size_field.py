@@ -13,8 +13,6 @@ from femqnm.mesh.volume.cad.model_curves import SampledCurve
 from femqnm.mesh.volume.fineness import Fineness
 
 _STEP = 1.25  # between the sizes of two classes of sources
-_ALONG_GAP = 30.0  # an element's length in a narrow strip, over the strip's width
-_SHORTEST_ALONG = 0.1  # of the largest size, however narrow the strip
 _AT_CORNER = 2.5  # the size at a strip's end, over its width
 _SMALLEST = 1e-5
 
@@ -54,11 +52,11 @@ class SizeField:
             return int(tag)
 
         for size, growth, tree in self._classes:
-            tags = [model.addDiscreteEntity(0) for _ in tree.data]
-            for tag, point in zip(tags, tree.data, strict=True):
-                model.setCoordinates(tag, *point)
+            # A curve without elements, which only holds the points.
+            holder = model.addDiscreteEntity(1)
+            model.mesh.addNodes(1, holder, [], tree.data.ravel())
             limits = {"SizeMin": size, "SizeMax": self.largest, "DistMin": 0}
-            distance, reach = add("Distance", PointsList=tags), (self.largest - size) / growth
+            distance, reach = add("Distance", CurvesList=[holder]), (self.largest - size) / growth
             parts.append(add("Threshold", InField=distance, DistMax=reach, **limits))
         for size in set(volume_sizes.values()):
             volumes = [tag for tag, own in volume_sizes.items() if own == size]
@@ -75,7 +73,7 @@ def curve_sources(
         radii, length = 1 / np.maximum(curve.curvatures, 1e-9), curve.distances[-1]
         # An arc must not bulge across the strip beside it.
         sizes = np.minimum(2 * np.pi * radii / fineness.per_turn, 1.2 * np.sqrt(radii * gap))
-        sizes = np.minimum(sizes, np.maximum(_ALONG_GAP * gap, largest * _SHORTEST_ALONG))
+        sizes = np.minimum(sizes, np.clip(largest / 10, along := fineness.strip * gap, 4 * along))
         places = np.linspace(0, length, int(min(3 * length / sizes.min(), 3000)) + 2)
         sizes[[0, -1]] = np.minimum(sizes, _AT_CORNER * gap)[[0, -1]]
         between = np.interp(places, curve.distances[1:-1], sizes[1:-1])
