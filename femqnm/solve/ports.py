@@ -50,7 +50,7 @@ def pinned(stack: Stack, frequency: float) -> Stack:
     if not at_fixed_angle(stack):
         return stack
     x, y = bloch_turns(stack, frequency * WAVENUMBER_PER_GHZ).tolist()
-    return replace(stack, incidence=replace(stack.incidence, theta=0.0, bloch=(x, y)))
+    return replace(stack, incidence=replace(stack.incidence, theta=0.0, phi=0.0, bloch=(x, y)))
 
 
 def port_medium(stack: Stack, port: Port) -> float:
