@@ -85,7 +85,8 @@ def test_a_slab_many_periods_thick_on_a_hexagonal_lattice():
 
 def test_a_wide_sweep_crosses_thresholds():
     frequencies = [0.05, 1, 12, C / 10, 31]
-    found = spectrum_with(Stack(10, Layer(1, 2)), frequencies, per_period=2)
+    mesh = {"order": 3, "per_period": 2, "per_wavelength": 2.5}
+    found = spectrum_with(Stack(10, Layer(1, 2)), frequencies, **mesh)
     back = found.ports.index(femqnm.Port("back"))
     exact = fresnel(frequencies, [(1, 2)], 1, 1, 0, "TM")
     assert found.s[:, [0, back], 0] == pytest.approx(exact[:, :, 0], abs=3e-3)
