@@ -31,7 +31,7 @@ class Seam:
 def find_seams(scene: Scene, thin: float, step: float) -> tuple[Seam, ...]:
     """The sheets, and the intervals of z under `thin` mm in which nothing changes along z.
 
-    With them come the middles of such intervals that are many periods long, in layers `step` mm thick.
+    With them come the middles of such intervals that are many periods long, in layers of `step` mm.
     """
     height, tolerance = scene.cell.thickness, scene.tolerance
     prisms = [body for body in scene.bodies if isinstance(body, Prism)]
