@@ -52,6 +52,22 @@ def _shifted(build: Builder, x: Array, index: int, step: float) -> Stack:
     return build(x + step * (np.arange(len(x)) == index))
 
 
+def _change(base: Array, moved: Array, stack: Stack) -> float:
+    scale = np.where(np.abs(base) > 1e-7 * max(stack.period), np.abs(base), max(stack.period))
+    return float(np.abs((moved - base) / scale).max())
+
+
+def _step_beside(build: Builder, x: Array, index: int, trial: float) -> float:
+    """For a stack that is written another way once it moves, as an etched ring is an outline."""
+    away = np.copysign(1e-3 * max(abs(x[index]), 1.0), trial)
+    with suppress(InputError):
+        near, far = (_shifted(build, x, index, step) for step in (away, 2 * away))
+        first, second = np.array(_numbers(near)), np.array(_numbers(far))
+        if first.shape == second.shape and (change := _change(first, second, near)):
+            return float(away * min(_STEP / change, 1e3))
+    return trial * _STEP / 1e-6
+
+
 def _steps(build: Builder, x: Array, index: int, stack: Stack) -> list[float]:
     """The allowed steps of one parameter that change the stack by about _STEP; none if idle."""
     base, trial, allowed = np.array(_numbers(stack)), 1e-6 * max(abs(x[index]), 1e-3), []
@@ -61,10 +77,9 @@ def _steps(build: Builder, x: Array, index: int, stack: Stack) -> list[float]:
         except InputError:  # on a bound
             continue
         if moved.shape != base.shape:
-            allowed.append(step * _STEP / 1e-6)
+            allowed.append(_step_beside(build, x, index, step))
             continue
-        scale = np.where(np.abs(base) > 1e-7 * max(stack.period), np.abs(base), max(stack.period))
-        change = np.abs((moved - base) / scale).max()
+        change = _change(base, moved, stack)
         if not change:
             return []
         allowed.append(step * min(_STEP / change, 1e6))

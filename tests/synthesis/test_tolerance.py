@@ -9,14 +9,21 @@ from scipy.stats import truncnorm
 
 from femqnm import (
     AccuracyWarning,
+    Arc,
     Band,
     Circle,
     Cross,
     InputError,
     Layer,
     Mask,
+    Meander,
+    Outline,
+    Pixels,
     Polygon,
     Rectangle,
+    Ring,
+    SplitRing,
+    SquareLoop,
     Stack,
     load_cell,
     tolerance,
@@ -25,6 +32,7 @@ from femqnm.cells.artwork import regions
 from femqnm.cells.shapes import METAL
 from femqnm.cli.main import main
 from femqnm.constants import LIGHT_SPEED
+from femqnm.solve.analysis import Analysis
 from femqnm.synthesis.tolerance.process import plan_process
 from femqnm.synthesis.tolerance.response_model import ResponseModel
 from femqnm.synthesis.tolerance.study import band_margins
@@ -102,6 +110,17 @@ def test_margins_are_the_mask_s_own():
     assert band_margins(mask, f, transmission) == pytest.approx(np.array(own))
 
 
+def band_area(radius, width):
+    """Of a disc, within a band through its centre."""
+    half = width / 2
+    return 2 * (half * np.sqrt(radius**2 - half**2) + radius**2 * np.arcsin(half / radius))
+
+
+def split_ring_area(radius, width, gap):
+    outer, inner = (np.pi * r**2 - band_area(r, gap) / 2 for r in (radius, radius - width))
+    return outer - inner
+
+
 E = 0.1
 SHEETS = {  # the background, the shapes, and the area of copper after etching by E
     "slot": ("metal", [Cross(6, 1, 1.0)], 100 - 2 * (6 + E) * (1 + E) + (1 + E) ** 2),
@@ -111,6 +130,25 @@ SHEETS = {  # the background, the shapes, and the area of copper after etching b
     "end to end": (1, [Rectangle((2, 1), center=(x, 0)) for x in (-1, 1)], (4 - E) * (1 - E)),
     "tee": (1, [Rectangle((6, 1)), Rectangle((1, 3), center=(0, 2))], (9 - E) * (1 - E)),
     "triangle": (1, [Polygon([(0, 0), (0, 3), (2, 1.5), (4, 0)])], 6 * (1 - E / 2) ** 2),
+    "square cross": (1, [Cross(3, 3)], (3 - E) ** 2),
+    "named ring": (1, [Ring(3, 1)], np.pi * ((3 - E / 2) ** 2 - (2 + E / 2) ** 2)),
+    "ring slot": ("metal", [Ring(3, 1, 1.0)], 100 - np.pi * ((3 + E / 2) ** 2 - (2 - E / 2) ** 2)),
+    "split ring": (1, [SplitRing(3, 1, 0.4, angle=20)], split_ring_area(3 - E / 2, 1 - E, 0.4 + E)),
+    "half disc": (1, [Arc(3, 3, 180)], np.pi * (3 - E / 2) ** 2 / 2 - band_area(3 - E / 2, E) / 2),
+    "square loop": (1, [SquareLoop(8, 1, angle=10)], (8 - E) ** 2 - (6 + E) ** 2),
+    "stadium with a hole": (
+        1,
+        [Outline([[(-2, -1), (2, -1, 1), (2, 1), (-2, 1, 1)], [(0.5, 0, 1), (-0.5, 0, 1)]])],
+        4 * (2 - E) + np.pi * ((1 - E / 2) ** 2 - (0.5 + E / 2) ** 2),
+    ),
+    "endless meander": (1, [Meander(10, 4, 1)], 16 * (1 - E)),
+    "pixels with a hole": (1, [Pixels(["111", "101", "111"], 6)], (6 - E) ** 2 - (2 + E) ** 2),
+    "pixels that meet at a point": (1, [Pixels(["10", "01"], 4)], 2 * (2 - E) ** 2),
+    "pixels across a wall": (
+        1,
+        [Pixels(["1100", *["0000"] * 2, "1000"], 10)],
+        18.75 - 10 * E + E**2,
+    ),
 }
 
 
@@ -120,6 +158,40 @@ def test_etching_moves_every_copper_edge_and_no_other(name):
     process = plan_process(Stack(10, Layer(0.018, background, shapes)), "100 um", 0, 0)
     (layer,) = process.build(np.ones(1)).layers
     assert regions(layer, (10, 10))[METAL].area == pytest.approx(area, abs=1e-5)
+
+
+def test_an_etched_element_is_the_same_element_with_true_arcs():
+    process = plan_process(Stack(10, Layer(0, 1, [SplitRing(3, 1, 0.4, cuts=2)])), E, 0, 0)
+    for sign in (1, -1):
+        (made,) = process.build(np.array([sign])).layers[0].shapes
+        exact = SplitRing(3 - sign * E / 2, 1 - sign * E, 0.4 + sign * E, cuts=2)
+        assert np.array(made.contours()) == pytest.approx(np.array(exact.contours()), abs=1e-12)
+
+
+def test_a_strip_along_a_skew_lattice_stays_endless():
+    lattice = [(10, 0), (3, 8)]
+    strip = Polygon([(-2.5, -4), (-0.5, -4), (2.5, 4), (0.5, 4)])
+    process = plan_process(Stack(layers=Layer(0, 1, [strip]), lattice=lattice), E, 0, 0)
+    (layer,) = process.build(np.ones(1)).layers
+    assert regions(layer, lattice)[METAL].area == pytest.approx(16 - E * np.hypot(3, 8))
+
+
+@pytest.mark.parametrize(
+    "shape", [Ring(3, 0.08), SplitRing(3, 1, 0.08), Pixels(["10", "01"], 0.16)], ids=lambda s: s.key
+)
+def test_an_etch_that_removes_a_line_or_closes_a_gap_is_refused(shape):
+    with pytest.raises(InputError, match="close a gap or remove a line"):
+        plan_process(Stack(10, Layer(0, 1, [shape])), E, 0, 0)
+
+
+def test_the_slope_of_an_etched_ring_agrees_with_differences():
+    process = plan_process(Stack(10, Layer(0, 1, [Ring(4, 1)])), "20 um", 0, 0)
+    drawn = Analysis(process.stack, 10, "draft")
+    slope = drawn.derivatives(process.build, [0], frequencies=[10]).s[..., 0]
+    over, under = (
+        Analysis(process.build(np.array([x])), 10, "draft", drawn).spectrum([10]).s for x in (1, -1)
+    )
+    assert abs(slope - (over - under) / 2).max() < 0.01 * abs(slope).max()
 
 
 def test_a_joint_that_etching_would_open_is_refused_until_it_overlaps():

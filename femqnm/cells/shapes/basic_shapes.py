@@ -115,6 +115,10 @@ class Cross(_Cornered):
         corners = np.concatenate([arm, 1j * arm, -arm, -1j * arm])
         return _placed(np.column_stack([corners.real, corners.imag]), self.center, self.angle)
 
+    def contours(self) -> tuple[Contour, ...]:
+        """The outline. A cross as wide as it is long has only a square's four sides."""
+        return (straight(self.outline()[:: 3 if self.width == self.length else 1]),)
+
     def extent(self) -> tuple[float, float]:
         """The smallest dimension, and a bound on the largest distance from the origin."""
         return self.width, math.hypot(*self.center) + math.hypot(self.length, self.width) / 2

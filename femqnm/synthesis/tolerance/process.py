@@ -96,7 +96,7 @@ def _etches(stack: Stack, tolerance: float) -> list[Variation]:
         beside = stack.layers[max(sheet.index - 1, 0) : sheet.index + 2]
         drilled = {s for layer in beside if not has_metal(layer) for s in layer.shapes}
         with inside(f"etch = {tolerance:g} mm cannot be applied to sheet {sheet.number}: "):
-            etching = plan_etching(sheet.layer, stack.period, drilled)
+            etching = plan_etching(sheet.layer, stack.vectors, drilled)
             _check_survives(etching, sheet.layer, stack, tolerance)
         if any(rate.any() for rate in etching.rates):
             name = f"etch of sheet {sheet.number}"
