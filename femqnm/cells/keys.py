@@ -83,4 +83,4 @@ def inside(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}{error}") from None
+        raise type(error)(f"{place}{error}") from None

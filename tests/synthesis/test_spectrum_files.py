@@ -350,6 +350,16 @@ def test_a_target_takes_the_keys_and_a_point_at_zero(tmp_path):
     assert goal.window[0] == 9
 
 
+@pytest.mark.parametrize("center", [1000, 193_000])
+def test_a_targets_bare_frequencies_stay_in_ghz_with_a_warning(center, tmp_path):
+    model = femqnm.Filter("chebyshev", 2, center, 0.05).model()
+    f = center * np.linspace(0.9, 1.1, 81)
+    np.savetxt(tmp_path / "a.txt", np.column_stack([f, model.transmission(f)]))
+    with pytest.warns(femqnm.AccuracyWarning, match="Give unit"):
+        goal = goal_from_tables({"target": {"spectrum": "a.txt", "order": 2}}, tmp_path)
+    assert goal.target.poles == pytest.approx(model.poles, rel=2e-4)
+
+
 def mutated(data, rng):
     place, other = rng.randrange(len(data)), rng.randrange(len(data))
     piece = rng.choice([*b'\n\t ,;."#![(-e09\xff', b"nan", b"1e999", b"\n\n", b"GHz", b"S21"])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,14 @@ import numpy as np
 
 from femqnm.cells.keys import check_keys, require_keys, shown
 from femqnm.cells.quantities import decibels, entries, frequency, is_list, number
-from femqnm.errors import InputError
-from femqnm.qnmt.expansion import Model, matched_background
+from femqnm.errors import AccuracyWarning, InputError
+from femqnm.qnmt.expansion import Model, Real, matched_background
 from femqnm.qnmt.filters import MAX_ORDER, Filter
 from femqnm.qnmt.fit import fit_transmission, misfit
 from femqnm.synthesis.specs.goal import Goal, make_goal
 from femqnm.synthesis.specs.mask import Band, Mask
 from femqnm.synthesis.specs.spectra.hints import HINT_KEYS
+from femqnm.synthesis.specs.spectra.table_columns import UnstatedUnit
 from femqnm.synthesis.specs.spectra.transmission import read_transmission
 
 _FILTER_KEYS = ("family", "order", "center", "bandwidth", "band", "ripple", "attenuation", "zero")
@@ -51,12 +53,27 @@ def goal_from_tables(tables: Mapping[str, Any], folder: Path | None = None) -> G
     return make_goal(model, mask, tolerance, window)
 
 
+def _target_spectrum(path: Path, **hints: Any) -> tuple[Real, Real]:
+    """Bare frequencies are in GHz in a design file, and older ones at terahertz rely on that."""
+    try:
+        return read_transmission(path, **hints)
+    except UnstatedUnit:
+        f, magnitude = read_transmission(path, **hints, unit="GHz")
+    warnings.warn(
+        f"{path} names no unit of frequency, and was read as {f[0]:g} to {f[-1]:g} GHz. "
+        'Give unit in [target], as in unit = "MHz", or unit = "GHz" if that is right.',
+        AccuracyWarning,
+        stacklevel=2,
+    )
+    return f, magnitude
+
+
 def _fitted_model(table: Mapping[str, Any], folder: Path) -> tuple[Model, tuple[float, float]]:
     """The model of a spectrum file, and the range in which the file vouches for it."""
     if not isinstance(table["spectrum"], str):
         raise InputError(f"target.spectrum must be a file's path, not {shown(table['spectrum'])}.")
     hints = {key: table[key] for key in HINT_KEYS if key in table}
-    f, magnitude = read_transmission(folder / os.path.expanduser(table["spectrum"]), **hints)
+    f, magnitude = _target_spectrum(folder / os.path.expanduser(table["spectrum"]), **hints)
     model = fit_transmission(f, magnitude, whole(table["order"], "target.order"))
     f, magnitude = f[f > 0], magnitude[f > 0]
     low, high = make_goal(model).window

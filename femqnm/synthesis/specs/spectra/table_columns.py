@@ -28,6 +28,10 @@ _MOST_LIKELY_GHZ = 300
 _MOST_GAIN = 2.0  # a poor calibration stays below this |S21|
 
 
+class UnstatedUnit(InputError):
+    """Bare frequencies whose size does not show their unit."""
+
+
 @dataclass(eq=False)
 class TableColumn:
     """`number` counts from 1 through all the tables of a file."""
@@ -111,12 +115,12 @@ class TableColumn:
         return units.pop() if units else ""
 
     def _bare_unit(self, values: Real, units: list[str]) -> str:
-        if self.says.part != "other" and not any(units):
+        if bare := self.says.part != "other" and not any(units):
             if values.max() < _SURELY_GHZ:
                 return "GHz"
             if np.median(values) >= _SURELY_HZ:
                 return "Hz"
-        raise InputError(
+        raise (UnstatedUnit if bare else InputError)(
             f"column {self} runs from {values.min():g} to {values.max():g}, and names no unit of "
             'frequency. Give it, as in unit = "MHz".'
         )
