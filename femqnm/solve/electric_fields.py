@@ -125,7 +125,7 @@ def mode_field(
         search = search_modes(mesh, 1, ports_of(stack, np.array([k])), choose_backend("auto"))
     if not search.roots:
         raise _no_mode(near)
-    for text in search.warnings():
+    for text in (*mesh.layout.notes, *search.warnings()):
         warnings.warn(text, AccuracyWarning, stacklevel=2)
     return _of_root(search.roots[0], search.ports)
 
@@ -227,6 +227,8 @@ def driven_field(
         return Field(frequency, stack, port, (solution,))
     with tuned_threads():
         solutions = [_driven(mesh, sector, port, lean) for sector in mesh.sectors((port,))]
+    for text in mesh.layout.notes:
+        warnings.warn(text, AccuracyWarning, stacklevel=2)
     return Field(frequency, stack, port, tuple(solutions))
 
 

@@ -68,7 +68,8 @@ def check_cell(stack: Stack, k: float, top: float, limit: float | None) -> None:
         f"{depth / wavelength:.3g}; with {corners} corners in a layer, at least "
         f"{face + lines * per_line:.2g} unknowns"
     )
-    _refuse_above(limit, needed, what, units)
+    crowded = 64 * (8 * corners) ** 2 > needed / 2
+    _refuse_above(limit, needed, what, "Draw fewer corners or pixels" if crowded else units)
 
 
 def model_bytes(model: StackOperator, sectors: int = 1, rough: bool = False) -> float:

@@ -3,7 +3,18 @@
 import numpy as np
 import pytest
 
-from femqnm import Circle, Cross, Incidence, InputError, Layer, Port, Rectangle, Stack, sweep
+from femqnm import (
+    AccuracyWarning,
+    Circle,
+    Cross,
+    Incidence,
+    InputError,
+    Layer,
+    Port,
+    Rectangle,
+    Stack,
+    sweep,
+)
 from femqnm.constants import LIGHT_SPEED, WAVENUMBER_PER_GHZ
 from femqnm.solve.electric_fields import driven_field, mode_field
 
@@ -166,3 +177,10 @@ def test_bad_requests_are_refused():
     for bad in [np.nan], [[0, 1]], [], "a":
         with pytest.raises(InputError, match="y must be"):
             field.sample(0, bad, 0)
+
+
+@pytest.mark.parametrize("solve", [driven_field, mode_field])
+def test_a_field_warns_of_edges_that_were_joined(solve):
+    halves = [Rectangle((4, 1), center=(x, 0)) for x in (-2.0001, 2.0001)]
+    with pytest.warns(AccuracyWarning, match="were joined"):
+        solve(Stack(10, [Layer(0, 1.0, halves)]), 18, accuracy="draft")
