@@ -13,6 +13,13 @@ from femqnm.solve.volume import full_solver
 
 CONES = json.loads((geometries_folder() / "cones-reference.json").read_text())
 CONE_POLES = np.array(CONES["poles_thz"]) @ [1e3, 1e3j]
+TILTED = np.array([[4, 0.6, 0.9], [0.6, 2.5, -0.4], [0.9, -0.4, 3]])
+MAGNETIC = np.array([[2, 0.3, 0], [0.3, 1.4, 0.2], [0, 0.2, 1.7]])
+SLABS = {  # permittivity and permeability
+    "plain": (4 * np.eye(3), np.eye(3)),
+    "anisotropic": (TILTED, np.eye(3)),
+    "magnetic": (2 * np.eye(3), MAGNETIC),
+}
 
 
 def settings(level="draft", backend="slepc", **changes):

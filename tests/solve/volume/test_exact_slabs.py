@@ -7,16 +7,9 @@ import femqnm
 from femqnm import Incidence, InputError, Layer, Material, Solid, SolidCell, Stack
 from tests.anisotropic import tensor_slab
 from tests.exact import C, fresnel, half_strips, slab_poles
-from tests.solids import modes_with, spectrum_with
+from tests.solids import MAGNETIC, SLABS, modes_with, spectrum_with
 
 SKEW = Incidence(40, 25)
-TILTED = np.array([[4, 0.6, 0.9], [0.6, 2.5, -0.4], [0.9, -0.4, 3]])
-MAGNETIC = np.array([[2, 0.3, 0], [0.3, 1.4, 0.2], [0, 0.2, 1.7]])
-SLABS = {
-    "plain": (4 * np.eye(3), np.eye(3)),
-    "anisotropic": (TILTED, np.eye(3)),
-    "magnetic": (2 * np.eye(3), MAGNETIC),
-}
 Z0 = 376.730313668
 
 
