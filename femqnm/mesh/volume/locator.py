@@ -61,6 +61,9 @@ class PointLocator:
             np.bincount(bins, minlength=_BINS**3),
         )
         self._inverses = np.linalg.inv((corners[:, 1:] - corners[:, :1]).swapaxes(1, 2))
+        # A curved element lies within its hull, which bounds the straight one's coordinates there.
+        reach = (hull - corners[:, :1]) @ self._inverses.swapaxes(1, 2)
+        self._least = np.c_[1 - reach.sum(axis=2).max(axis=1), reach.min(axis=1)] - 100 * _OUTSIDE
         self._pieces = np.argsort(self._layers.parents, kind="stable")
         self._piece_counts = np.bincount(self._layers.parents)
         self._piece_inverses = np.linalg.inv(self._layers.weights)
@@ -96,7 +99,8 @@ class PointLocator:
         offsets = points[rows] - mesh.points[mesh.tets[elements, 0]]
         weights = np.einsum("pcx,px->pc", self._inverses[elements], offsets)
         weights = np.c_[1 - weights.sum(axis=1), weights]
-        curved = np.flatnonzero(mesh.curved[elements] & (weights.min(axis=1) > -1))
+        within = (weights > self._least[elements]).all(axis=1)
+        curved = np.flatnonzero(mesh.curved[elements] & within)
         own, wanted = elements[curved], points[rows[curved]]
         for _ in range(6):  # Newton's method, with the Jacobian taken within the element
             inner = np.maximum(weights[curved], 0)
