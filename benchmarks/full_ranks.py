@@ -35,6 +35,7 @@ def solved(arguments: str, ranks: int) -> dict[str, Any]:
     root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
     launcher = ["mpirun", *root, "--oversubscribe", "--bind-to", "none", "-n", str(ranks)]
     environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    environment["OMPI_MCA_mpi_yield_when_idle"] = "1"  # or a waiting rank starves a working one
     with tempfile.TemporaryDirectory() as folder:
         command = [*launcher, sys.executable, __file__, folder, "modes", *arguments.split()]
         start = time.perf_counter()
