@@ -121,7 +121,11 @@ class StackOperator:
     def condensed(self) -> list[Condensed]:
         """The terms of all uniform layers and guides."""
         guides = [guide for group in self.groups for guide in group.guides]
-        return guides + [term for gap in self.gaps for term in gap.condensed()]
+        own: dict[int, Condensed] = {}  # by face: a sheet without thickness has two gaps on one
+        for face, term in (pair for gap in self.gaps for pair in gap.own_terms()):
+            own[id(face)] = own[id(face)].plus(term) if id(face) in own else term
+        remainders = [gap.remainder_term() for gap in self.gaps if gap.faces]
+        return [*guides, *own.values(), *remainders]
 
     @cached_property
     def metal(self) -> dict[Surface, Sparse]:

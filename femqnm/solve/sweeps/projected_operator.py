@@ -22,6 +22,7 @@ from femqnm.solve.discretisation import Discretisation, SymmetryClass
 from femqnm.solve.sweeps.band_nodes import BandNodes
 
 Products = dict[int, Array]  # by the number of the fixed matrix
+Known = tuple[Array, list[slice]]  # the matrices on a smaller basis, and its `columns`
 
 
 class ProjectedOperator:
@@ -129,16 +130,17 @@ class ProjectedOperator:
                     self._amplitudes[source], self._plane_amplitudes(source, added), strict=True
                 )
                 self._amplitudes[source] = [np.concatenate(pair, axis=2) for pair in pairs]
+        known = self.matrices, self.columns
         self.bases, self._parts = bases, {}
-        self._gather()
+        self._gather(known)
 
-    def _gather(self) -> None:
-        self.matrices = self._tested(self._products)
+    def _gather(self, known: Known | None = None) -> None:
+        self.matrices = self._tested(self._products, known)
         self.amplitudes = [
             np.concatenate(parts, axis=2) for parts in zip(*self._amplitudes, strict=True)
         ]
 
-    def _tested(self, products: list[Products]) -> Array:
+    def _tested(self, products: list[Products], known: Known | None = None) -> Array:
         matrices = np.zeros(
             (self._first_metal + len(self.model.metal), self.size, self.size), complex
         )
@@ -146,9 +148,12 @@ class ProjectedOperator:
         for source, held in enumerate(products):
             for term, product in held.items():
                 target = self._target(source, term)
-                matrices[term, columns[target], columns[source]] = times(
-                    self.bases[target].T, product
-                )
+                block, basis = matrices[term, columns[target], columns[source]], self.bases[target]
+                old = known[0][term, known[1][target], known[1][source]] if known else block[:0, :0]
+                rows, count = old.shape
+                block[:rows, :count] = old
+                block[rows:] = times(basis[:, rows:].T, product)
+                block[:rows, count:] = times(basis[:, :rows].T, product[:, count:])
         return matrices
 
     def _part(self, terms: tuple[int, ...], slabs: bool) -> Array:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse.csgraph
 import scipy.sparse.linalg
 
 from femqnm.errors import SolverError
@@ -20,6 +22,7 @@ _Solve = Callable[[Array], Array]
 _LOWEST = 6
 _ROUNDING = 1e-13  # of the largest eigenvalue: those below it have hardly a digit left
 _DENSE_SOLVE = 700
+_LEAST_BLOCK = 64
 TOO_THIN = (
     "the mesh has elements too thin to compute with; edges may almost coincide. "
     "Make them meet exactly, or part them by 1e-4 periods or more"
@@ -90,7 +93,12 @@ class Waveguide:
 
     def _te_modes(self) -> tuple[Array, Array]:
         source, solve = adjoint(self.curl), self._mass[1]
-        operator = self.curl @ solve(source.toarray())
+        large = len(self.edges) >= _DENSE_SOLVE
+        operator = (
+            _inverse_form(self._mass[0], self.curl)
+            if large
+            else self.curl @ solve(source.toarray())
+        )
         cutoffs, vectors = scipy.linalg.eigh(
             operator, driver="evd", overwrite_a=True, check_finite=False
         )
@@ -103,7 +111,7 @@ class Waveguide:
     def amplitudes(self, modes: GuidedModes, free: Array | slice = slice(None)) -> DenseAmplitudes:
         """The map from the `free` ones of its unknowns to all modes. One of no cutoff is TEM."""
         kept = modes.te_cutoffs > self._floor
-        curls = modes.curls[:, kept] / np.sqrt(modes.te_cutoffs[kept])
+        curls = modes.curls.compress(kept, axis=1) / np.sqrt(modes.te_cutoffs[kept])
         parts = [
             ((self._mass[0] @ self.gradient).tocsr(), modes.potentials),
             (adjoint(self.curl).tocsr(), curls),
@@ -149,6 +157,36 @@ def _mass_solver(mass: Sparse) -> _Solve:
     options = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
     solve: _Solve = scipy.sparse.linalg.splu(mass, diag_pivot_thresh=0.0, **options).solve
     return solve
+
+
+def _inverse_form(mass: Sparse, rows: Sparse) -> Array:
+    """rows inverse(mass) rows^H.
+
+    A sparse solver takes so many columns one by one. Ordered as a band, the mass is block
+    tridiagonal, and all of its elimination is products of matrices.
+    """
+    order = scipy.sparse.csgraph.reverse_cuthill_mckee(mass.tocsr(), symmetric_mode=True)
+    mass, rows = mass[order][:, order].tocsr(), rows[:, order].tocsc()
+    ends = [0]
+    while ends[-1] < len(order):
+        reach = mass.indices[: mass.indptr[ends[-1]]].max(initial=0) + 1
+        ends.append(min(max(reach, ends[-1] + _LEAST_BLOCK), len(order)))
+    blocks = [slice(*pair) for pair in itertools.pairwise(ends)]
+    inverses: list[Array] = []
+    parts: list[Array] = []
+    for before, own in zip([None, *blocks], blocks, strict=False):
+        pivot, right = mass[own, own].toarray(), adjoint(rows[:, own]).toarray(order="C")
+        if before:
+            link = mass[own, before]
+            pivot, right = pivot - link @ adjoint(link @ inverses[-1]), right - link @ parts[-1]
+        factor = scipy.linalg.cho_factor(pivot, check_finite=False)
+        inverses.append(scipy.linalg.cho_solve(factor, np.eye(len(pivot)), check_finite=False))
+        parts.append(inverses[-1] @ right)
+    for index in range(len(blocks) - 2, -1, -1):
+        parts[index] -= inverses[index] @ (
+            mass[blocks[index], blocks[index + 1]] @ parts[index + 1]
+        )
+    return np.asarray(rows.tocsr() @ np.vstack(parts))
 
 
 def _complement(mass: Sparse, solve: _Solve, modes: list[tuple[Sparse, Array]]) -> Array:

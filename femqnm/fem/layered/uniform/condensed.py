@@ -45,6 +45,24 @@ class Condensed:
         self._known = RecentCache(12)
         self._slopes: tuple[complex, Weights] | None = None
 
+    def plus(self, other: Condensed) -> Condensed:
+        """The sum with a term on the same faces and the same waves."""
+
+        def added(first: Weights, second: Weights) -> Weights:
+            return [a + b for a, b in zip(first, second, strict=True)]
+
+        def magnetic() -> tuple[list[CurlWaves], Weights]:
+            assert self._magnetic is not None and other._magnetic is not None
+            curls, weights = self._magnetic()
+            return curls, added(weights, other._magnetic()[1])
+
+        return Condensed(
+            self.faces,
+            lambda eigenvalue: added(self._admittances(eigenvalue), other._admittances(eigenvalue)),
+            (self.identity[1], other.identity[1]),
+            magnetic,
+        )
+
     def weights(self, eigenvalue: complex) -> Weights:
         """The admittances at k^2."""
         return self._known.get(eigenvalue, lambda: self._admittances(eigenvalue))

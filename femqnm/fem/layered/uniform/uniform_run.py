@@ -273,7 +273,14 @@ class UniformRun:
             magnetic,
         )
 
-    def _remainder_term(self, sides: list[int]) -> Condensed:
+    def own_terms(self) -> list[tuple[MeshedFace, Condensed]]:
+        """Each face, and the screened sum over its discrete waves."""
+        pairs = zip(self.sides, self.faces, strict=True)
+        return [(face, self._own_term(side, face)) for side, face in pairs]
+
+    def remainder_term(self) -> Condensed:
+        """What the waves that are not lines add to those sums."""
+        sides = self.sides
         high = 1.0 * (self.cutoffs >= self.plan.low**2)  # the others get a harmless cutoff
         cutoffs = np.where(high, self.cutoffs, self.plan.screening**2)
         screened = self._screened(self.cutoffs)
@@ -302,11 +309,3 @@ class UniformRun:
     def _curls(self, face: MeshedFace) -> CurlWaves:
         key = "curls", *(own.alpha.tobytes() for own in self.waves), face.cells.tobytes()
         return face.plane.remembered(key, partial(face.plane.floquet_curls, self.waves, face.cells))
-
-    def condensed(self) -> list[Condensed]:
-        """The terms of all waves that are not lines."""
-        sides = self.sides
-        if not sides:
-            return []
-        own = [self._own_term(side, face) for side, face in zip(sides, self.faces, strict=True)]
-        return [*own, self._remainder_term(sides)]
