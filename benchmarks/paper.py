@@ -18,7 +18,9 @@ def structure(name: str) -> dict[str, Any]:
     count = len(known.get("paper_poles_ghz", range(3)))
     row: dict[str, Any] = {}
     for level in ("normal", "fine"):
-        run = run_command("modes", name, "--near", 10, "--count", count, "--accuracy", level)
+        run = run_command(
+            "modes", name, "--near", 10, "--count", count, "--accuracy", level, threads=1
+        )
         found = run.output["modes"]
         row[level] = {
             "poles": [mode["frequency_ghz"] for mode in found],
@@ -68,12 +70,12 @@ def main() -> None:
             row["signs"],
             *("" if row[key] is None else f"{row[key]:.4f}" for key in columns),
             f"{row['normal']['unknowns']:,}",
-            f"{row['normal']['seconds']:.1f}",
+            f"{row['normal']['cpu_seconds']:.1f}",
             f"{row['normal']['peak_mb']:.0f}",
         )
         for name, row in data.items()
     ]
-    header = "cell", "sigma", *columns.values(), "unknowns", "seconds", "MB"
+    header = "cell", "sigma", *columns.values(), "unknowns", "CPU seconds", "MB"
     plot, axes = figure(1, 5)
     for key in ("to_paper", "normal_to_fine"):
         axes.semilogx([row[key] or np.nan for row in data.values()], names, "o", label=columns[key])

@@ -29,14 +29,14 @@ def solve(sheets: int, order: int, edge: float) -> None:
     )
     normal = LEVELS["normal"]
     level = replace(normal, sheet=replace(normal.sheet, order=order, edge=edge))
-    start = time.perf_counter()
+    start = time.process_time()
     unknowns = femqnm.modes(cell, 10, 3, accuracy=level).unknowns
-    print(json.dumps({"unknowns": unknowns, "solve_seconds": time.perf_counter() - start}))
+    print(json.dumps({"unknowns": unknowns, "solve_seconds": time.process_time() - start}))
 
 
 def measure(sheets: int, order: int, edge: float) -> dict[str, float]:
     """One solve in a process of its own."""
-    run = run_python(__file__, sheets, order, edge)
+    run = run_python(__file__, sheets, order, edge, threads=1)
     return {"sheets": sheets, "order": order, **run.output, "peak_mb": run.peak_mb}
 
 
@@ -64,13 +64,15 @@ def main() -> None:
         ]
         for axes, key in zip(panels, ("solve_seconds", "peak_mb"), strict=True):
             axes.loglog(unknowns, [run[key] for run in runs], "o-", label=name)
-    for axes, label in zip(panels, ("seconds without imports", "peak memory (MB)"), strict=True):
+    for axes, label in zip(
+        panels, ("CPU seconds without imports", "peak memory (MB)"), strict=True
+    ):
         axes.set(xlabel="unknowns", ylabel=label)
         axes.tick_params(which="minor", labelbottom=False)
         axes.legend()
     three, six = (run["solve_seconds"] for run in series["more sheets"][:2])
     notes.append(f"Six sheets cost {six / three:.1f} times what three do.")
-    text = table(("series", "sheets", "order", "unknowns", "seconds", "MB"), rows)
+    text = table(("series", "sheets", "order", "unknowns", "CPU seconds", "MB"), rows)
     publish("scaling", series, text + "\n" + " ".join(notes) + "\n", plot)
 
 

@@ -60,10 +60,14 @@ def oblique(axes: Any) -> Rows:
         for name in ("TM", "TE"):
             path, incidence = Path(folder) / f"{name}.toml", femqnm.Incidence(15, polarization=name)
             femqnm.load_cell("elliptic3").with_incidence(incidence).save(path)
-            run = run_command("sweep", path, "--from", 8.5, "--to", 11.5, "--points", 301)
+            run = run_command(
+                "sweep", path, "--from", 8.5, "--to", 11.5, "--points", 301, threads=1
+            )
             s21 = complex_array(run.output["s"])[:, 1, 0]
             axes.plot(run.output["frequency_ghz"], decibels(s21), label=name)
-            rows.append((f"elliptic3: {name} sweep at 15 degrees (s)", f"{run.seconds:.1f}"))
+            rows.append(
+                (f"elliptic3: {name} sweep at 15 degrees (CPU s)", f"{run.cpu_seconds:.1f}")
+            )
     axes.set(title="elliptic3 at 15 degrees", ylim=(-60, 1), xlabel="GHz", ylabel="|S21| (dB)")
     axes.legend()
     return rows

@@ -26,9 +26,9 @@ def without_imports() -> None:
     import femqnm
 
     femqnm.modes("zero-left", 10, 2, accuracy="draft")
-    cell, start = femqnm.load_cell("chebyshev3"), time.perf_counter()
+    cell, start = femqnm.load_cell("chebyshev3"), time.process_time()
     femqnm.modes(cell, 10, 3)
-    print(json.dumps(time.perf_counter() - start))
+    print(json.dumps(time.process_time() - start))
 
 
 def one_round() -> dict[str, float]:
@@ -40,15 +40,15 @@ def one_round() -> dict[str, float]:
     peer_poles = 10 * complex_array(peer.output["poles"]).conj()
     poles = complex_array([mode["frequency_ghz"] for mode in ours.output["modes"]])
     return {
-        "peer_whole_s": peer.seconds,
+        "peer_whole_s": peer.cpu_seconds,
         "peer_solve_s": peer.output["total"] - peer.output["seconds"]["import"],
         "peer_mb": peer.peak_mb,
         "peer_error_ghz": np.abs(peer_poles - converged).max(),
-        "ours_whole_s": ours.seconds,
+        "ours_whole_s": ours.cpu_seconds,
         "ours_solve_s": run_python(__file__, "inner", threads=1).output,
         "ours_mb": ours.peak_mb,
         "ours_error_ghz": np.abs(poles - converged).max(),
-        "sweep_whole_s": sweep.seconds,
+        "sweep_whole_s": sweep.cpu_seconds,
     }
 
 
@@ -57,8 +57,8 @@ def main() -> None:
     rounds = [one_round() for _ in range(ROUNDS)]
     data = {key: statistics.median(one[key] for one in rounds) for key in rounds[0]}
     labels = {
-        "whole_s": "whole process (s)",
-        "solve_s": "without imports (s)",
+        "whole_s": "whole process (CPU s)",
+        "solve_s": "without imports (CPU s)",
         "mb": "peak memory (MB)",
         "error_ghz": "largest pole error (GHz)",
     }

@@ -13,7 +13,7 @@ import resource
 import sys
 import time
 
-T0 = time.perf_counter()
+T0 = time.process_time()
 ap = argparse.ArgumentParser(description=__doc__)
 ap.add_argument("--mesh", choices=["occ", "swept"], default="occ")
 ap.add_argument("--order", type=int, default=2)
@@ -246,7 +246,7 @@ last = T0
 
 def lap(name):
     global last
-    now = time.perf_counter()
+    now = time.process_time()
     sec[name] = round(now - last, 2)
     last = now
 
