@@ -54,6 +54,7 @@ from .solve.results import Modes as Modes
 from .solve.results import Spectrum as Spectrum
 from .solve.solver import modes as modes
 from .solve.solver import sweep as sweep
+from .synthesis.board_design.board_result import BoardResult as BoardResult
 from .synthesis.design_result import DesignResult as DesignResult
 from .synthesis.designer import design as design
 from .synthesis.specs.mask import Band as Band

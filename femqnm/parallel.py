@@ -73,7 +73,8 @@ def _local(workers: int | None, tasks: int | None) -> Iterator[Executor]:
         initializer=_prepare_worker,
         initargs=(os.getpid(),),
         env={f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES}
-        | {"VECLIB_MAXIMUM_THREADS": "1"},
+        | {"VECLIB_MAXIMUM_THREADS": "1"}
+        | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e12"},  # or a large solve is taken for a leak
     )
     try:
         yield executor
@@ -164,3 +165,22 @@ def _alone(task: Callable[[], Any]) -> Any:
     # Dask workers may run several threads, and PETSc is not thread-safe.
     with _one_task:
         return task()
+
+
+class InlineExecutor(Executor):
+    """Runs each task in this process, when its result is first asked for."""
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        """A future that is never run if it is never wanted."""
+        return _Deferred(partial(function, *args, **kwargs))
+
+
+class _Deferred(Future[Any]):
+    def __init__(self, task: Callable[[], Any]) -> None:
+        super().__init__()
+        self._task = task
+
+    def result(self, timeout: float | None = None) -> Any:
+        if not self.done():
+            self.set_result(self._task())
+        return super().result(timeout)

@@ -20,7 +20,7 @@ from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Drawable, Incidence, Stack
 from femqnm.errors import InputError
 
-_DESIGN_TABLES = ("filter", "mask", "target", "design")
+_DESIGN_TABLES = ("filter", "mask", "target", "design", "board")
 FILE_KEYS = ("format", "title", "cell", "incidence", "parameters", *_DESIGN_TABLES)
 _INCIDENCE_KEYS = ("theta", "phi", "bloch", "polarization")
 _LOSS_KEYS = ("loss_tangent", "magnetic_loss_tangent", "conductivity", "roughness")

@@ -12,6 +12,12 @@ _PRESENTERS = {
         "html": "pages.notebook:design_html",
         "save": "formats.design_folder:save_design",
     },
+    "BoardResult": {
+        "text": "board_text:board_text",
+        "plot": "plots.board_plots:plot_board",
+        "html": "pages.board_report:board_html",
+        "save": "formats.design_folder:save_board",
+    },
     "ToleranceResult": {
         "text": "plots.tolerance_plots:tolerance_text",
         "plot": "plots.tolerance_plots:plot_tolerance",

@@ -160,8 +160,6 @@ class Analysis:
             return build(values).stack()
 
         with tuned_threads():
-            if driven is free:
-                return Derivatives(*differentiate(free, stack, x, Wanted(located, k)))
-            of_modes = differentiate(free, stack, x, Wanted(located, k[:0]))
-            of_s = differentiate(driven, stack, x, Wanted([], k))
-            return Derivatives(of_modes[0], of_modes[1], of_s[2])
+            found = differentiate(free, stack, x, Wanted(located, k if driven is free else k[:0]))
+            of_s = found if driven is free else differentiate(driven, stack, x, Wanted([], k))
+            return Derivatives(found[0], found[1], of_s[2][0])

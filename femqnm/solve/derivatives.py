@@ -89,29 +89,37 @@ def _steps(build: Builder, x: Array, index: int, stack: Stack) -> list[float]:
 
 
 class _Linearised:
-    """One band's part in the derivatives: of S at some wave numbers, and of some poles."""
+    """One band's part in the derivatives: of S at some wave numbers, and of some poles.
+
+    The poles are those of the first light.
+    """
 
     def __init__(
-        self, band: ReducedBand, light: TiltedLight, wanted: Wanted, rows: Array, modes: list[int]
+        self,
+        band: ReducedBand,
+        lights: list[TiltedLight],
+        wanted: Wanted,
+        rows: Array,
+        modes: list[int],
     ) -> None:
         self.band, self.rows, self.modes = band, rows, modes
-        self.model = band.model(light, len(rows) + 6 * len(modes))
-        poles = [wanted.poles[number][1] for number in modes]
-        self.residues = [Residue(self.model, refined(self.model, pole) or pole) for pole in poles]
+        self.models = [band.model(light, len(rows) + 6 * len(modes)) for light in lights]
+        first, poles = self.models[0], [wanted.poles[number][1] for number in modes]
+        self.residues = [Residue(first, refined(first, pole) or pole) for pole in poles]
         self.k = np.concatenate([wanted.k[rows], *(own.points for own in self.residues)])
-        self.change = self.model.linearised(self.k)
+        self.changes = [model.linearised(self.k) for model in self.models]
 
-    def add(self, moved: Discretisation, light: TiltedLight, totals: list[Array]) -> None:
+    def add(self, moved: Discretisation, lights: list[TiltedLight], totals: list[Array]) -> None:
         """Add the changes of poles, ratios and the faces' S on the way to a nearby mesh."""
-        other = self.model.like(self.band.operator.moved(moved), light)
-        change, count = self.change(other), len(self.rows)
-        totals[2][self.rows] += change[:count]
-        rings = self.k[count:]
-        change = change[count:] + _outer_change(self.model, other, rings)
-        for number, residue, part in zip(
-            self.modes, self.residues, np.split(change, len(self.modes) or 1), strict=False
-        ):
-            totals[0][number], totals[1][number] = residue.changes(part)
+        operator, count = self.band.operator.moved(moved), len(self.rows)
+        others = [own.like(operator, light) for own, light in zip(self.models, lights, strict=True)]
+        changes = np.array([own(other) for own, other in zip(self.changes, others, strict=True)])
+        totals[2][:, self.rows] += changes[:, :count]
+        if self.modes:
+            change = changes[0, count:] + _outer_change(self.models[0], others[0], self.k[count:])
+            parts = np.split(change, len(self.modes))
+            for number, residue, part in zip(self.modes, self.residues, parts, strict=True):
+                totals[0][number], totals[1][number] = residue.changes(part)
 
 
 def _outer_change(model: ReducedModel, other: ReducedModel, k: Array) -> Array:
@@ -127,7 +135,7 @@ class _Differences:
 
     def __init__(self, sweeper: Sweeper, wanted: Wanted) -> None:
         self.sweeper, self.wanted, self.parts = sweeper, wanted, []
-        count, light = len(wanted.k), sweeper.lights[0]
+        count, lights = len(wanted.k), sweeper.lights
         for sectors in sweeper.families:
             own = [
                 n for n, (where, _) in enumerate(wanted.poles) if _home(where, sweeper) == sectors
@@ -135,25 +143,20 @@ class _Differences:
             k = np.concatenate([wanted.k, trained_near([wanted.poles[n][1] for n in own])])
             for band, chosen, _ in sweeper.cover(sectors, k):
                 modes = [own[index] for index in chosen[chosen >= count] - count]
-                self.parts.append(_Linearised(band, light, wanted, chosen[chosen < count], modes))
+                self.parts.append(_Linearised(band, lights, wanted, chosen[chosen < count], modes))
 
     def towards(self, moved: Discretisation) -> list[Array]:
-        """The changes of poles in GHz, of ratios and of S."""
-        old, k = self.sweeper.lights[0], self.wanted.k
-        light = TiltedLight(moved, moved.lights[0], old.ports)
-        outer = light.through(moved.model(self.sweeper.families[0][0]), k)[0]
-        totals = [
-            *np.zeros((2, len(self.wanted.poles)), complex),
-            outer - old.through(self.sweeper.model, k)[0],
-        ]
+        """The changes of poles in GHz, of ratios and of each light's S."""
+        old, k, model = self.sweeper.lights, self.wanted.k, moved.model(self.sweeper.families[0][0])
+        new = [TiltedLight(moved, a, b.ports) for a, b in zip(moved.lights, old, strict=True)]
+        outer = np.array([light.through(model, k)[0] for light in new])
+        outer -= [light.through(self.sweeper.model, k)[0] for light in old]
+        totals = [*np.zeros((2, len(self.wanted.poles)), complex), outer]
         for part in self.parts:
-            part.add(moved, light, totals)
-        is_open = old.is_open(k)
-        return [
-            totals[0] / WAVENUMBER_PER_GHZ,
-            totals[1],
-            totals[2] * (is_open[:, :, None] & is_open[:, None]),
-        ]
+            part.add(moved, new, totals)
+        is_open = np.array([light.is_open(k) for light in old])
+        both_open = is_open[..., None] & is_open[..., None, :]
+        return [totals[0] / WAVENUMBER_PER_GHZ, totals[1], totals[2] * both_open]
 
 
 def _home(sectors: tuple[SymmetryClass, ...], sweeper: Sweeper) -> tuple[SymmetryClass, ...]:
@@ -178,11 +181,10 @@ def _partial(differences: _Differences, build: Builder, x: Array, index: int) ->
                 _shifted(build, x, index, _NUDGE * step),
                 replace(mesh.accuracy, join=0.0),
             )
-            fresh = Discretisation(
-                beside, mesh.k, accuracy, mesh.memory_gb, lights=[beside.incidence]
-            )
+            lights = mesh.lights if len(mesh.lights) > 1 else [beside.incidence]
+            fresh = Discretisation(beside, mesh.k, accuracy, mesh.memory_gb, lights=lights)
             moved = fresh.moved(_shifted(build, x, index, (_NUDGE + 1) * step))
-            sweeper = Sweeper(fresh, differences.sweeper.lights[0].ports)
+            sweeper = Sweeper(fresh, *(light.ports for light in differences.sweeper.lights))
             return [
                 change / step for change in _Differences(sweeper, differences.wanted).towards(moved)
             ]
@@ -190,9 +192,12 @@ def _partial(differences: _Differences, build: Builder, x: Array, index: int) ->
 
 
 def differentiate(sweeper: Sweeper, build: Builder, x: Array, wanted: Wanted) -> list[Array]:
-    """The derivatives of poles (GHz), ratios and S, with the parameter as the last axis."""
+    """The derivatives of poles (GHz), ratios and S[light], with the parameter as the last axis.
+
+    The lights must have the same ports.
+    """
     count = len(sweeper.lights[0].ports)
-    shapes = [(len(wanted.poles),)] * 2 + [(len(wanted.k), count, count)]
+    shapes = [(len(wanted.poles),)] * 2 + [(len(sweeper.lights), len(wanted.k), count, count)]
     results = [np.zeros((*shape, len(x)), complex) for shape in shapes]
     if len(wanted.poles) + len(wanted.k):
         differences = _Differences(sweeper, wanted)

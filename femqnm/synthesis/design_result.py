@@ -19,6 +19,7 @@ from femqnm.solve.results import Modes, Spectrum
 from femqnm.synthesis.specs.mask import Margin, Mask
 
 RESULT_VERSION = 1
+_IDEAL = "without loss, at this incidence"
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,11 @@ class Step:
 
     def __str__(self) -> str:
         state = f"{self.error:7.3f} linewidths off"
-        if self.stage in ("mask", "verify"):
+        if self.stage not in ("walk", "poles"):
             state = (
                 f"{100 * abs(self.error):7.1f} % {'over' if self.error > 0 else 'under'} the limit"
             )
-        if self.stage in ("mask", "verify") and self.error > 9.99:
+        if self.stage not in ("walk", "poles") and self.error > 9.99:
             state = "    far over the limit"
         return (
             f"start {self.start}  {self.stage:<7}{self.accuracy:<7}{state:<26}"
@@ -113,17 +114,17 @@ class DesignResult:
 
     @property
     def verdict(self) -> str:
-        """One sentence: met, or what misses and by how much."""
+        """Met or what misses, under which conditions, and whether the cell's losses undo it."""
         if self.met:
-            return "The design meets its specification."
-        misses = [
-            f"the {m.band.kind}band by {-m.margin_db:.3g} dB at {m.at_ghz:.5g} GHz"
-            for m in self.margins
-            if m.margin_db < 0
-        ]
+            text = f"The design meets its specification {_IDEAL}."
+            stack, misses = self.cell.stack(), _misses(self.lossy_margins)
+            if misses and stack != stack.lossless():
+                return f"{text} With its own losses it misses {' and '.join(misses)}."
+            return text
+        misses = _misses(self.margins)
         if self.allowed_deviation is not None and self.deviation > self.allowed_deviation:
             misses.append(f"the target's |S21| by {self.deviation:.3g}")
-        return f"The design misses {' and '.join(misses)}."
+        return f"The design misses {' and '.join(misses)}, {_IDEAL}."
 
     def __str__(self) -> str:
         lines = [self.verdict]
@@ -192,4 +193,12 @@ def _margins(margins: tuple[Margin, ...]) -> list[dict[str, Any]]:
     return [
         {**asdict(m.band), "loss_db": m.loss_db, "at_ghz": m.at_ghz, "margin_db": m.margin_db}
         for m in margins
+    ]
+
+
+def _misses(margins: tuple[Margin, ...]) -> list[str]:
+    return [
+        f"the {m.band.kind}band by {-m.margin_db:.3g} dB at {m.at_ghz:.5g} GHz"
+        for m in margins
+        if m.margin_db < 0
     ]

@@ -13,6 +13,7 @@ import numpy as np
 from femqnm.cells.cell import Cell
 from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Stack
+from femqnm.constants import COPPER
 from femqnm.errors import AccuracyWarning, InputError, SolverError
 from femqnm.qnmt.background import background_from_spectrum, smooth_background
 from femqnm.qnmt.expansion import Complex, resonant_part
@@ -24,7 +25,6 @@ from femqnm.synthesis.optimise.start import Start, with_ports
 from femqnm.synthesis.optimise.verification import Verification
 from femqnm.synthesis.specs.goal import Goal
 
-COPPER = 5.8e7  # S/m
 _LEAK = 1e-3
 
 

@@ -12,7 +12,11 @@ import femqnm
 from femqnm import Cell, Circle, Cross, Incidence, InputError, Layer, Material, Polygon, Port, Stack
 from femqnm.cells.files.bundled import bundled_files
 
-CELLS = [name for name in bundled_files() if not name.startswith("design-")]
+CELLS = [
+    name
+    for name, path in bundled_files().items()
+    if not name.startswith("design-") and "[board]" not in path.read_text("utf-8")
+]
 
 
 def metal_at(layer, period, points):

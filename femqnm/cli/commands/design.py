@@ -28,7 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--overwrite", action="store_true", help="start afresh, and replace the results in DIR"
     )
-    add_parallel_arguments(parser, "further starts")
+    parser.add_argument(
+        "--time-limit",
+        metavar="TIME",
+        help="stop searching after this long, such as 90 or 5min, and judge the best so far "
+        "(default: 1h)",
+    )
+    add_parallel_arguments(parser, "further starts, and a board's proof")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -43,6 +49,7 @@ def run(args: argparse.Namespace) -> int:
             progress=_show,
             workers=args.workers,
             scheduler=args.scheduler,
+            time_limit=args.time_limit,
             accuracy=args.accuracy,
         )
     except KeyboardInterrupt:
@@ -51,7 +58,9 @@ def run(args: argparse.Namespace) -> int:
         raise
     print(json.dumps(result.to_json()) if args.json else result)
     if args.output:
-        print(f"Wrote cell.toml, report.html and the spectra to {args.output}", file=sys.stderr)
+        rest = "fab/" if getattr(result, "can_be_made", False) else "result.json"
+        rest = rest if hasattr(result, "plies") else "the spectra"
+        print(f"Wrote cell.toml, report.html and {rest} to {args.output}", file=sys.stderr)
     return 0 if result.met else MISSED
 
 

@@ -3,35 +3,23 @@
 from __future__ import annotations
 
 import cmath
-import platform
-import sys
 from collections.abc import Callable
-from importlib import metadata, resources
 from pathlib import Path
 
 import numpy as np
-import tomli_w
 
-import femqnm
-from femqnm.cells.files.text import write_text
 from femqnm.output.labels import complex_text, incidence_name, port_name
-from femqnm.output.pages.markup import element, table, warning_list
+from femqnm.output.pages.markup import table, warning_list
 from femqnm.output.pages.notebook import margins_html
+from femqnm.output.pages.page import inputs_html, note, write_page
 from femqnm.output.plots import design_plots
 from femqnm.output.plots.drawing import plot_cell
 from femqnm.output.plots.figures import image_html
-from femqnm.solve.json_values import plain
 from femqnm.synthesis.design_result import DesignResult
-
-_LIBRARIES = ("numpy", "scipy", "gmsh", "scikit-fem", "meshio", "petsc4py", "slepc4py")
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def write_report(result: DesignResult, path: str | Path, *, fields: bool = True) -> Path:
-    """Write the page. A part that cannot be drawn says so in its place, and the rest is kept.
-
-    `fields` costs one more eigensolve, at draft accuracy.
-    """
+    """Write the page. `fields` costs one more eigensolve, at draft accuracy."""
     parts: dict[str, Callable[[DesignResult], str]] = {
         "Margins": _margins,
         "Response": _response,
@@ -42,34 +30,8 @@ def write_report(result: DesignResult, path: str | Path, *, fields: bool = True)
         "Convergence": _convergence,
         "Inputs and versions": _inputs,
     }
-    title = result.title or "Filter design"
-    style = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
-    page = [
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"{element('title', title)}<style>\n{style}</style></head><body>",
-        element("h1", title),
-        element("p", _subtitle(result), "note"),
-        element("p", result.verdict, "met" if result.met else "missed"),
-        warning_list([*result.warnings, *result.spectrum.warnings]),
-        *(_section(heading, make, result) for heading, make in parts.items()),
-        "</body></html>\n",
-    ]
-    return write_text(path, "\n".join(page))
-
-
-def _section(heading: str, make: Callable[[DesignResult], str], result: DesignResult) -> str:
-    try:
-        body = make(result)
-    except Exception as error:  # the design took minutes, and is worth more than one picture
-        reason = f"{type(error).__name__}: {error}"
-        body = element("p", f"This part could not be made ({reason}).", "warning")
-    return f"<section>{element('h2', heading)}{body}</section>" if body else ""
-
-
-def _note(text: str) -> str:
-    return element("p", text, "note")
+    notes = [*result.warnings, *result.spectrum.warnings]
+    return write_page(result, path, _subtitle(result), notes, parts)
 
 
 def _pair(first: str, second: str) -> str:
@@ -91,21 +53,21 @@ def _margins(result: DesignResult) -> str:
         + ("." if allowed is None else f", and {allowed:g} is allowed.")
     )
     binding = table(["limits that bind"], [[line] for line in result.binding])
-    return margins_html(result) + _note(text) + (binding if result.binding else "")
+    return margins_html(result) + note(text) + (binding if result.binding else "")
 
 
 def _response(result: DesignResult) -> str:
     first, second = map(port_name, result.spectrum.ports[:2])
     text = f"Port 1 is {first} and port 2 is {second}. S21 must stay out of the shaded areas."
     figure = design_plots.plot_design(result, window=False)
-    return image_html(figure, "|S| against the mask, the target and the QNMT model") + _note(text)
+    return image_html(figure, "|S| against the mask, the target and the QNMT model") + note(text)
 
 
 def _losses(result: DesignResult) -> str:
     if result.lossy is None:
-        return _note(result.lossy_note or "No lossy response was solved.")
+        return note(result.lossy_note or "No lossy response was solved.")
     figure = design_plots.plot_losses(result, window=False)
-    notes = _note(result.lossy_note) + warning_list(result.lossy.warnings)
+    notes = note(result.lossy_note) + warning_list(result.lossy.warnings)
     return image_html(figure, "|S21| with and without losses") + notes
 
 
@@ -115,7 +77,7 @@ def _poles(result: DesignResult) -> str:
         image_html(design_plots.plot_delay(result, window=False), "Group delay"),
     )
     if not result.poles.size:
-        return plots + _note("Fewer modes were found than the target has.")
+        return plots + note("Fewer modes were found than the target has.")
     turn = cmath.rect(1, cmath.phase(np.vdot(result.target.sigma, result.sigma)))
     header = ["pole (GHz)", "target (GHz)", "distance / Γ", "Q", "σ", "target σ"]
     rows = [
@@ -137,7 +99,7 @@ def _poles(result: DesignResult) -> str:
             f" The poles were first matched to {result.matched_pole_error:.2g} Γ; meeting the "
             "mask on the real background may then move them."
         )
-    return plots + table(header, rows) + _note(text)
+    return plots + table(header, rows) + note(text)
 
 
 def _structure(result: DesignResult) -> str:
@@ -155,13 +117,13 @@ def _fields(result: DesignResult) -> str:
 
     poles = result.poles if result.poles.size else result.modes.poles
     if not poles.size:
-        return _note("No mode was found.")
+        return note("No mode was found.")
     fields = fields_at_poles(result.spectrum.stack, poles, accuracy="draft")
     text = (
         "|E| of each mode at draft accuracy, on one scale per row. On a sheet it is "
         "the tangential field, and metal is grey."
     )
-    return image_html(plot_fields(fields, window=False), "|E| of each mode") + _note(text)
+    return image_html(plot_fields(fields, window=False), "|E| of each mode") + note(text)
 
 
 def _convergence(result: DesignResult) -> str:
@@ -171,24 +133,10 @@ def _convergence(result: DesignResult) -> str:
         f"start{'s' if result.starts > 1 else ''}{f' ({result.origin})' if result.origin else ''}."
     )
     if not result.history:
-        return _note(text)
+        return note(text)
     figure = design_plots.plot_convergence(result, window=False)
-    return image_html(figure, "Residuals at each step") + _note(text)
+    return image_html(figure, "Residuals at each step") + note(text)
 
 
 def _inputs(result: DesignResult) -> str:
-    try:
-        inputs = tomli_w.dumps(plain(result.inputs))
-    except TypeError:  # given from Python, with values that TOML cannot hold
-        inputs = "\n".join(f"{key} = {value!r}" for key, value in result.inputs.items())
-    versions = [f"femqnm {femqnm.__version__}", f"Python {platform.python_version()}"]
-    versions += [f"{name} {version}" for name in _LIBRARIES if (version := _version(name))]
-    text = f"{', '.join(versions)}. Eigensolver: {result.modes.backend}."
-    return (element("pre", inputs) if inputs else "") + _note(text)
-
-
-def _version(name: str) -> str | None:
-    try:
-        return metadata.version(name)
-    except metadata.PackageNotFoundError:
-        return getattr(sys.modules.get(name), "__version__", None)
+    return inputs_html(result.inputs, f"Eigensolver: {result.modes.backend}.")

@@ -76,7 +76,9 @@ def response_axes(window: bool) -> tuple[Figure, tuple[Axes, Axes]]:
     return figure, (whole, close)
 
 
-def finish_response(pair: tuple[Axes, Axes], mask: Mask, passband_loss: float) -> None:
+def finish_response(
+    pair: tuple[Axes, Axes], mask: Mask, passband_loss: float, columns: int = 5
+) -> None:
     """Shade what the mask forbids, and frame the close view to show `passband_loss` dB."""
     whole, close = pair
     passbands = [band for band in mask.bands if band.kind == "pass"]
@@ -99,7 +101,7 @@ def finish_response(pair: tuple[Axes, Axes], mask: Mask, passband_loss: float) -
     close.set(xlim=span, ylim=(-depth, 0.05 * depth))
     close.set_title("passband, enlarged", fontsize=9, color=GREY)
     close.xaxis.set_major_locator(MaxNLocator(5))
-    legend_above(whole, 5)
+    legend_above(whole, columns)
 
 
 def _half_width(window: bool) -> tuple[Figure, Axes]:

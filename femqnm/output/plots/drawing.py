@@ -50,7 +50,7 @@ def plot_cell(cell: Structure, *, window: bool = True) -> Figure:
         row, column = divmod(index, columns)
         left, bottom = margin + column * _PLAN, height - row * (_PLAN + _CAPTION) - _PLAN - 0.1
         axes = figure.add_axes((left / width, bottom / height, _PLAN / width, _PLAN / height))
-        _draw_plan(axes, layer, stack.vectors, title)
+        draw_plan(axes, layer, stack.vectors, title)
     _draw_section(figure.add_axes((0.5 - 3.4 / width, 0, 6.8 / width, section / height)), stack)
     return figure
 
@@ -114,7 +114,8 @@ def draw_pattern(axes: Axes, layer: Layer, vectors: Vectors) -> None:
     axes.set_axis_off()
 
 
-def _draw_plan(axes: Axes, layer: Layer, vectors: Vectors, title: str) -> None:
+def draw_plan(axes: Axes, layer: Layer, vectors: Vectors, title: str) -> None:
+    """One cell of a layer, with its dimensions."""
     x, y, _ = artwork.cell_outline(vectors).max(axis=0)
     size = 2 * max(x, y)
     draw_pattern(axes, layer, vectors)

@@ -23,7 +23,8 @@ def tolerance_text(result: ToleranceResult) -> str:
     )
     parts = [
         f"Yield {100 * result.yield_fraction:.1f} % ({100 * low:.1f} to {100 * high:.1f} %), from "
-        f"{len(result.margin_db)} {result.distribution} samples at accuracy {result.accuracy}.\n"
+        f"{len(result.margin_db)} {result.distribution} samples at accuracy {result.accuracy},\n"
+        f"judged {result.conditions}.\n"
         f"With all tolerances {tighter}.",
         _bands(result),
         _sensitivities(result),
@@ -59,8 +60,8 @@ def _checks(result: ToleranceResult) -> str:
         return "No sample was checked by a full solve."
     agreeing = sum(check.agrees for check in result.checks)
     return (
-        f"Full solves of {len(result.checks)} samples, from the best to the worst, differ from the "
-        f"model\nby up to {result.model_error:.2g} in |S21|; {agreeing} give the same verdict."
+        f"Full solves of {len(result.checks)} samples differ from the model\n"
+        f"by up to {result.model_error:.2g} in |S21|; {agreeing} give the same verdict."
     )
 
 

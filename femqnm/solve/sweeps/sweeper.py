@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from femqnm.cells.stack import Port, Stack
+from femqnm.cells.stack import Incidence, Port, Stack
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import SolverError
 from femqnm.fem.arrays import Array
@@ -25,6 +26,7 @@ SWEEP_TOP = 1.1  # a sweep's highest frequency, over the one that its mesh is ma
 _WIDEST = 16.0  # of a band's ends
 _WIDEST_CROWDED = 1.6  # where the cell is wider than a wavelength, and has many resonances
 _MOST_NODES = 12
+_BRIM = 0.004  # a wide band serves this far past its ends, for derivatives by frequency
 _USABLE = 30  # times the tolerance: an error in S that is reported, but not refused
 
 
@@ -42,13 +44,20 @@ class Sweeper:
         self.model = mesh.model(self.families[0][0])
         self._bands: list[ReducedBand] = []
 
+    def relit(self, incidences: Sequence[Incidence]) -> Sweeper:
+        """With the same bands and ports, under other incidences that are no steeper."""
+        other = copy.copy(self)
+        other.lights = [TiltedLight(self.mesh, own, self.lights[0].ports) for own in incidences]
+        return other
+
     def cover(
         self, sectors: tuple[SymmetryClass, ...], k: Array
     ) -> Iterator[tuple[ReducedBand, Array, list[Array]]]:
         """Converged bands, each with the indices of the wave numbers that it serves, and S."""
         left = np.argsort(k.real)
         for band in [band for band in self._bands if band.sectors == sectors]:
-            inside = (k[left].real >= band.low) & (k[left].real <= band.high)
+            brim = _BRIM * min(band.high, 10 * (band.high - band.low))
+            inside = (k[left].real >= band.low - brim) & (k[left].real <= band.high + brim)
             inside &= 1.5 * np.abs(k[left].imag) <= (band.high - band.low) / 2
             if inside.any():
                 s, settled = band.converge(self._requests(k[left[inside]]))
@@ -88,7 +97,7 @@ class Sweeper:
                     f"its error is about {band.largest_error:.1e}"
                 )
             if settled or whole:
-                self._bands = [*self._bands[-3:], band]
+                self._bands[:] = [*self._bands[-7:], band]
                 yield band, chosen, s
                 return
         lower = own.real <= np.sqrt(max(own.real[0], 1e-3 * high) * own.real[-1])

@@ -18,6 +18,7 @@ class CrossArrayStart(NamedStart):
 
     cells = CROSS_ARRAY
     kind = cells.name
+    usual_band = "stop"
     resonant_lengths = ("arm_length",)
     usual_accuracy = "draft"  # patterned layers make a solve ten times dearer; the lines are wide
 

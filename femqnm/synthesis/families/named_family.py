@@ -36,7 +36,6 @@ class NamedStart(Start):
     """A subclass names its kind in `cells`, and overrides what is special to it."""
 
     cells: ClassVar[NamedKind]
-    resonances: ClassVar[int | None] = None  # if the kind has a fixed number
     resonant_lengths: ClassVar[tuple[str, ...]] = ()  # these come close to the period
     may_scale: ClassVar[bool] = True
     stand_ins: ClassVar[Mapping[str, str]] = {}  # values that fit any cell, where the usual do not

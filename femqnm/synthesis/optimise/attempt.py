@@ -11,6 +11,7 @@ import numpy as np
 from femqnm.errors import InputError, SolverError
 from femqnm.synthesis.design_result import Step
 from femqnm.synthesis.optimise.counted_solver import CountedSolver, Counts
+from femqnm.synthesis.optimise.deadline import Deadline
 from femqnm.synthesis.optimise.descent import FIRST_RADIUS, Descent, Objective
 from femqnm.synthesis.optimise.design_space import DesignSpace, Values
 from femqnm.synthesis.optimise.matching import Matching
@@ -30,13 +31,18 @@ _MOST_STRIDES = 25
 _MOST_ROUNDS = 4
 _NEARLY_MATCHED = 0.4
 _HOPEFUL = 3.0
+_LOST = 30.0  # linewidths; a start that stalls this far off is dropped
+_LONG_WALK = 25  # eigensolves, after which a walk must be holding its poles
 _OUT_OF_TUNE = 0.05
 _CLOSE = 0.03
 
 
 @dataclass
 class AttemptState:
-    """All that a start needs in order to go on. `best` is the best structure verified so far."""
+    """All that a start needs in order to go on. `best` is the best structure verified so far.
+
+    A `lost` start stalled far from its poles.
+    """
 
     values: Values
     stage: str = "walk"
@@ -48,6 +54,7 @@ class AttemptState:
     best: Values | None = None
     best_score: float | None = None
     failure: str = ""
+    lost: bool = False
     counts: Counts = field(default_factory=Counts)
     seconds: float = 0.0
     cpu_seconds: float = 0.0
@@ -73,22 +80,24 @@ class Attempt:
         number: int,
         state: AttemptState,
         save: Callable[[AttemptState], None] | None = None,
+        deadline: Deadline | None = None,
     ) -> None:
+        self.deadline = deadline or Deadline()
         self.start, self.number, self.state, self.save = start, number, state, save
         self.goal = start.goal
         self.best: Verification | None = None
         self._latest: Verification | None = None
         self._clock = time.perf_counter(), time.process_time()
 
-    def run(self) -> None:
-        """Go through the remaining stages."""
+    def run(self, only: tuple[str, ...] = ()) -> None:
+        """Go through the remaining stages, or `only` some."""
         stages = {
             "walk": self._walk,
             "poles": self._match,
             "rough": self._shape,
             "mask": self._shape,
         }
-        while self.state.stage != "done":
+        while self.state.stage != "done" and (not only or self.state.stage in only):
             try:
                 following = stages.get(self.state.stage, self._verify)()
             except (InputError, SolverError) as error:
@@ -100,9 +109,13 @@ class Attempt:
             self._save()
 
     def verified(self, values: Values) -> Verification:
-        """The verdict on some values."""
-        probe = self._probe(2)
-        return verify(self.goal, self.start.two_port(values), probe, self._frequencies())
+        """The verdict on some values. A miss by far needs no fine mesh."""
+        for level in (0, 2) if self.state.lost else (2,):
+            stack, probe = self.start.two_port(values), self._probe(level)
+            found = verify(self.goal, stack, probe, self._frequencies())
+            if found.excess > _HOPEFUL:
+                break
+        return found
 
     def _after_failure(self) -> str:
         """If the modes were lost near the target, S alone may still lead there."""
@@ -139,6 +152,12 @@ class Attempt:
                 if not descent.tighten(_STRIDE) or space.distance(descent.point.x) <= _ARRIVED:
                     break
                 descent.run(3, enough=max(0.7, 0.8 * before))
+                descent.run(self.start.settings.steps, _LOST, patience=2, pace=0.7)
+                weary = self.state.counts.eigensolves > _LONG_WALK and descent.error > _HOPEFUL
+                if descent.error > _LOST or weary or self.deadline.passed:
+                    self._arrive()
+                    self.state.lost = True
+                    return "verify"
         self._arrive()
         return "poles"
 
@@ -154,14 +173,12 @@ class Attempt:
             descent.run(self._steps_left(), patience=2, pace=0.6)
         errors = descent.point.values[: self.goal.target.poles.size]
         self.state.matched_pole_error = float(np.abs(errors).max())
+        self.state.lost = descent.error > _LOST
         # A draft mesh is too far from the verdict's to be shaped without calibration.
-        return "verify" if levels(self.start)[1] == "draft" else "rough"
+        return "verify" if levels(self.start)[1] == "draft" or self.state.lost else "rough"
 
     def _matching(self, space: DesignSpace) -> Matching:
-        criteria = self.start.settings.objective
-        if criteria == "ratios" and self.start.needs_background(self.state.values):
-            criteria = "background"
-        return Matching(self.goal, space, self._probe(0), criteria)
+        return Matching(self.goal, space, self._probe(0), self.start.criteria(self.state.values))
 
     def _shape(self) -> str:
         """Shape on the coarse mesh ("rough"), and on the finer one only if that came close."""
@@ -197,7 +214,7 @@ class Attempt:
         # Another round can only mend what the loop got wrong, not what it knew it had missed.
         expected = min(0.7 * found.excess, found.excess - 0.01)
         surprise = not found.secure and (not shaped or shaped[-1] < expected)
-        again = surprise and found.poles.size and self.start.settings.steps > 0
+        again = surprise and found.poles.size and not state.lost and self.start.settings.steps > 0
         return "mask" if again and state.rounds < _MOST_ROUNDS else "done"
 
     def _frequencies(self) -> np.ndarray:
@@ -219,7 +236,9 @@ class Attempt:
             self._record(stage, accuracy, descent.error)
             self._save()
 
-        descent = Descent(objective, objective.space.point(self.state.values), accepted, radius)
+        descent = Descent(
+            objective, objective.space.point(self.state.values), accepted, radius, self.deadline
+        )
         if self._latest is None:
             self._record(stage, accuracy, descent.error)
             self._save()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -35,6 +36,11 @@ def fingerprint(starts: list[Start]) -> str:
         InputError
     ):  # a second structure tells apart two functions that agree at the start
         facts.append(space.stack(space.point(first.first_values()) - 1e-3))
+    return digest(facts)
+
+
+def digest(facts: Any) -> str:
+    """The same for facts that agree to eight decimals."""
     rounded = json.loads(
         json.dumps(plain(_stated(facts))), parse_float=lambda v: round(float(v), 8) + 0.0
     )
@@ -54,6 +60,11 @@ def _stated(value: Any) -> Any:
     }
 
 
+def _attempt_state(stored: Any) -> AttemptState:
+    history = [Step(**step) for step in stored["history"]]
+    return AttemptState(**{**stored, "counts": Counts(**stored["counts"]), "history": history})
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     """The files in `folder`/checkpoint that belong to the job with this fingerprint."""
@@ -65,6 +76,7 @@ class Checkpoint:
         """Make the folder this job's, unless it holds something of another's."""
         own = self._path("job")
         taken = [name for name in RESULT_FILES if (self.folder / name).exists()]
+        taken += [f"fab/{own.name}" for own in sorted(self.folder.glob("fab/board[-.]*"))]
         begun = list(own.parent.glob("start-*.json"))
         ours = overwrite or (own.exists() and self._read(own)["job"] == self.job)
         if not ours and own.exists() and (begun or taken):
@@ -87,23 +99,19 @@ class Checkpoint:
         except InputError:
             return False
 
-    def save(self, number: int, state: AttemptState) -> None:
+    def save(self, number: int, state: object) -> None:
         """Store the state of one start."""
         if self.is_ours():
             record = {"version": VERSION, "job": self.job, "state": plain(state)}
             write_text(self._path(f"start-{number}"), json.dumps(record))
 
-    def load(self, number: int) -> AttemptState | None:
-        """The stored state of one start, if it has begun."""
+    def load(self, number: int, read: Callable[[Any], Any] = _attempt_state) -> Any:
+        """The stored state of one start as `read` rebuilds it, or None if it has not begun."""
         path = self._path(f"start-{number}")
         if not path.exists() or (record := self._read(path))["job"] != self.job:
             return None
         try:
-            stored = record["state"]
-            history = [Step(**step) for step in stored["history"]]
-            return AttemptState(
-                **{**stored, "counts": Counts(**stored["counts"]), "history": history}
-            )
+            return read(record["state"])
         except (KeyError, TypeError):
             raise InputError(f"The checkpoint {path} is damaged. {_REMEDY}") from None
 

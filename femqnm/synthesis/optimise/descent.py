@@ -10,6 +10,7 @@ import numpy as np
 
 from femqnm.errors import InputError, SolverError
 from femqnm.qnmt.expansion import Complex, Real
+from femqnm.synthesis.optimise.deadline import Deadline
 from femqnm.synthesis.optimise.design_space import DesignSpace
 from femqnm.synthesis.optimise.trust_step import LocalModel, best_step
 
@@ -52,8 +53,14 @@ class Descent:
     """The current point and trust radius. `accepted` is told of every step taken."""
 
     def __init__(
-        self, objective: Objective, x: Real, accepted: Callable[[Descent], None], radius: float
+        self,
+        objective: Objective,
+        x: Real,
+        accepted: Callable[[Descent], None],
+        radius: float,
+        deadline: Deadline | None = None,
     ) -> None:
+        self.deadline = deadline or Deadline()
         self.objective, self.accepted, self.radius = objective, accepted, radius
         self.point = objective.evaluate(x, None)
         self.slack = np.maximum(-objective.space.room(x), 0)
@@ -64,12 +71,17 @@ class Descent:
         return self._merit(self.point)
 
     def run(
-        self, steps: int, enough: float | None = None, patience: int = 3, pace: float = 0.88
+        self,
+        steps: int,
+        enough: float | None = None,
+        patience: int = 3,
+        pace: float = 0.88,
+        done: Callable[[], bool] = lambda: False,
     ) -> None:
         """Step until the error is `enough`, or `patience` steps leave over `pace` of the gap."""
         enough = self.objective.enough if enough is None else enough
         gaps = [self.error - self.objective.floor]
-        while len(gaps) <= steps and self.error > enough and self._step():
+        while len(gaps) <= steps and self.error > enough and not done() and self._step():
             gaps.append(self.error - self.objective.floor)
             if len(gaps) > patience and gaps[-1] > pace * gaps[-1 - patience]:
                 break
@@ -109,8 +121,10 @@ class Descent:
             return None
 
     def _step(self) -> bool:
-        model, error = self._model(), self.error
         for _ in range(_MOST_REJECTIONS):
+            if self.deadline.passed:
+                break
+            model, error = self._model(), self.error
             step = best_step(model, self.objective.space, self.point.x, self.radius, self.slack)
             promised = error - model.merit(step)
             if promised < 0.005 * (error - model.floor):

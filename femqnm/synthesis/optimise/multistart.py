@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
 
 from femqnm.errors import AccuracyWarning
 from femqnm.synthesis.design_result import Step
 from femqnm.synthesis.optimise.attempt import Attempt, AttemptState
 from femqnm.synthesis.optimise.checkpoint import Checkpoint
+from femqnm.synthesis.optimise.deadline import Deadline
 from femqnm.synthesis.optimise.start import Start
 from femqnm.synthesis.optimise.verification import Verification
 
@@ -32,6 +33,7 @@ def run_start(
     start: Start,
     number: int,
     state: AttemptState,
+    deadline: Deadline,
     checkpoint: Checkpoint | None = None,
     progress: Progress | None = None,
 ) -> Outcome:
@@ -46,7 +48,7 @@ def run_start(
         for step in fresh if progress else ():
             progress(step)  # type: ignore[misc]
 
-    attempt = Attempt(start, number, state, save)
+    attempt = Attempt(start, number, state, save, deadline)
     # Trial structures may be odd; the warnings that matter come back with the verdict.
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
         attempt.run()
@@ -58,6 +60,7 @@ def search(
     checkpoint: Checkpoint | None,
     progress: Progress | None,
     executors: Executors | None,
+    deadline: Deadline,
 ) -> list[Outcome]:
     """The outcome of each start up to the first that is met, and of any others that had ended.
 
@@ -71,11 +74,24 @@ def search(
     for number, (start, state) in enumerate(zip(starts, states, strict=True), 1):
         if executors and number > 1 and state.stage != "done" and number < len(starts):
             remaining = list(enumerate(zip(starts, states, strict=True), 1))[number - 1 :]
-            return outcomes + list(_in_parallel(remaining, checkpoint, progress, executors))
-        outcomes.append(run_start(start, number, state, checkpoint, progress))
-        if state.met:
+            with closing(
+                _in_parallel(remaining, checkpoint, progress, executors, deadline)
+            ) as more:
+                for outcome in more:
+                    outcomes.append(outcome)
+                    if _ended(outcomes, deadline):
+                        break
+            break
+        outcomes.append(run_start(start, number, state, deadline, checkpoint, progress))
+        if _ended(outcomes, deadline):
             break
     return outcomes
+
+
+def _ended(outcomes: list[Outcome], deadline: Deadline) -> bool:
+    """If the two nearest starts were both lost, the request is out of this kind's reach."""
+    out_of_reach = len(outcomes) == 2 and all(outcome.state.lost for outcome in outcomes)
+    return outcomes[-1].state.met or out_of_reach or deadline.passed
 
 
 def _in_parallel(
@@ -83,10 +99,11 @@ def _in_parallel(
     checkpoint: Checkpoint | None,
     progress: Progress | None,
     executors: Executors,
-) -> Iterator[Outcome]:
+    deadline: Deadline,
+) -> Generator[Outcome, None, None]:
     with executors() as executor:
         futures = [
-            executor.submit(run_start, start, number, state, checkpoint)
+            executor.submit(run_start, start, number, state, deadline, checkpoint)
             for number, (start, state) in remaining
         ]
         try:
@@ -97,8 +114,6 @@ def _in_parallel(
                 if progress and outcome.state.history:
                     progress(outcome.state.history[-1])
                 yield outcome
-                if outcome.state.met:
-                    return
         finally:
             for future in futures:
                 future.cancel()

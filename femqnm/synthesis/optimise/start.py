@@ -29,6 +29,8 @@ class Start(ABC):
 
     kind: ClassVar[str]
     usual_accuracy: ClassVar[str] = "normal"
+    usual_band: ClassVar[str] = "pass"  # what its resonances do
+    resonances: ClassVar[int | None] = None  # if the kind has a fixed number
 
     origin: str
     build: Callable[[Values], Structure]
@@ -70,6 +72,11 @@ class Start(ABC):
     def needs_background(self, values: Values) -> bool:
         """Whether the background must be matched too, since it will not come right by itself."""
         return bool(abs(self.goal.target.background[1, 0]) >= 0.005)
+
+    def criteria(self, values: Values) -> str:
+        """What the modes are matched by."""
+        own = self.settings.objective
+        return "background" if own == "ratios" and self.needs_background(values) else own
 
     @property
     def wavelength(self) -> float:

@@ -53,6 +53,7 @@ def make_goal(
     mask: Mask | None = None,
     tolerance: float | None = None,
     window: tuple[float, float] | None = None,
+    checked: bool = True,
 ) -> Goal:
     """A filter with its standard mask or the user's own, or a model with a mask or a tolerance."""
     deviation: float | None
@@ -73,7 +74,8 @@ def make_goal(
     window = window or (center - reach, center + reach)
     named = wanted if isinstance(wanted, Filter) else None
     goal = Goal(target, mask or Mask(), named, center, width, window, deviation)
-    _check(goal)
+    if checked:
+        _check(goal)
     return goal
 
 

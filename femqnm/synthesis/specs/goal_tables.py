@@ -11,19 +11,18 @@ from typing import Any
 import numpy as np
 
 from femqnm.cells.keys import check_keys, require_keys, shown
-from femqnm.cells.quantities import decibels, entries, frequency, is_list, number
+from femqnm.cells.quantities import entries, is_list, number
 from femqnm.errors import AccuracyWarning, InputError
 from femqnm.qnmt.expansion import Model, Real, matched_background
 from femqnm.qnmt.filters import MAX_ORDER, Filter
 from femqnm.qnmt.fit import fit_transmission, misfit
 from femqnm.synthesis.specs.goal import Goal, make_goal
-from femqnm.synthesis.specs.mask import Band, Mask
+from femqnm.synthesis.specs.mask_tables import read_mask
 from femqnm.synthesis.specs.spectra.hints import HINT_KEYS
 from femqnm.synthesis.specs.spectra.table_columns import UnstatedUnit
 from femqnm.synthesis.specs.spectra.transmission import read_transmission
 
 _FILTER_KEYS = ("family", "order", "center", "bandwidth", "band", "ripple", "attenuation", "zero")
-_MOST_BANDS = 8
 _WORST_MISFIT = 0.1
 
 
@@ -36,13 +35,13 @@ def goal_from_tables(tables: Mapping[str, Any], folder: Path | None = None) -> G
         )
     if "filter" in tables:
         wanted = read_filter(tables["filter"])
-        return make_goal(wanted, _read_mask(tables.get("mask"), wanted))
+        return make_goal(wanted, read_mask(tables.get("mask"), wanted))
     table = tables["target"]
     fitted = isinstance(table, Mapping) and "spectrum" in table
     keys = ("spectrum", "order") if fitted else ("poles", "ratios", "background")
     optional = ("tolerance", *HINT_KEYS) if fitted else ("tolerance",)
     require_keys(check_keys(table, (*keys, *optional), "[target]"), keys[:2], "[target]")
-    mask, tolerance = _read_mask(tables.get("mask"), None), None
+    mask, tolerance = read_mask(tables.get("mask"), None), None
     if "tolerance" in table:
         tolerance = number(table["tolerance"], "target.tolerance") or -1.0
         if mask:
@@ -117,21 +116,3 @@ def _complex(value: object, key: str) -> complex:
     if len(parts) != 2:
         raise InputError(f"{key} takes numbers or [real, imaginary] pairs, not {shown(value)}.")
     return complex(number(parts[0], key), number(parts[1], key))
-
-
-def _read_mask(table: object, wanted: Filter | None) -> Mask | None:
-    if table is None:
-        return None
-    given = check_keys(table, ("passband", "stopband", "ripple", "attenuation"), "[mask]")
-    bands = []
-    for kind, level in (("pass", "ripple"), ("stop", "attenuation")):
-        key = f"{kind}band"
-        require_keys(given, [key] if wanted else [key, level], "[mask]")
-        limit = decibels(given.get(level, getattr(wanted, level, None)), f"mask.{level}")
-        ranges = entries(given[key], f"mask.{key}", _MOST_BANDS)
-        for edges in ranges if ranges and is_list(ranges[0]) else [ranges]:
-            ends = [frequency(edge, f"mask.{key}") for edge in entries(edges, f"mask.{key}", 2)]
-            if len(ends) != 2:
-                raise InputError(f"mask.{key} takes [from, to] pairs, not {shown(edges)}.")
-            bands.append(Band(kind, ends[0], ends[1], limit))
-    return Mask(tuple(bands))

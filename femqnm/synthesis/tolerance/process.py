@@ -12,12 +12,13 @@ from femqnm.cells import quantities
 from femqnm.cells.artwork import has_metal, sheets
 from femqnm.cells.keys import inside, shown
 from femqnm.cells.quantities import Quantity
-from femqnm.cells.shapes import Material
+from femqnm.cells.shapes import Material, Shape
 from femqnm.cells.stack import Layer, Stack
 from femqnm.errors import InputError
 from femqnm.synthesis.tolerance.etching import Etching, plan_etching
 
 LARGEST_FRACTION = 0.5
+_KINDS = ("thickness", "permittivity")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,27 +65,37 @@ class Process:
 
 
 def plan_process(
-    stack: Stack, etch: Quantity, thickness: Quantity, permittivity: Quantity
+    stack: Stack,
+    etch: Quantity,
+    thickness: Quantity | list[Quantity],
+    permittivity: Quantity | list[Quantity],
 ) -> Process:
-    """The variations that these tolerances give in this stack."""
+    """The variations that these tolerances give in this stack. A list has one for each layer."""
     variations = _etches(stack, quantities.size(etch, "etch", zero=True))
     for index, layer in enumerate(stack.layers):
-        if layer.thickness == 0:
-            continue
         name = f"layer {index + 1}"
-        if not has_metal(layer) and (
-            spread := _spread(thickness, "thickness", layer.thickness, name)
-        ):
-            variations.append(Variation(f"thickness of {name}", "thickness", index, spread))
-        value = _densest(layer)
-        if value and (spread := _spread(permittivity, "permittivity", value, name)):
-            variations.append(Variation(f"permittivity of {name}", "permittivity", index, spread))
-    if not variations:
-        raise InputError(
-            "Nothing in this cell varies. Give a tolerance that applies to it, such as "
-            'etch "20 um", thickness "3 %" or permittivity 0.05.'
-        )
+        values = 0 if has_metal(layer) else layer.thickness, layer.thickness and _densest(layer)
+        for kind, given, value in zip(_KINDS, (thickness, permittivity), values, strict=True):
+            limit = given[index] if isinstance(given, list) else given
+            if value and (spread := _spread(limit, kind, value, name)):
+                variations.append(Variation(f"{kind} of {name}", kind, index, spread))
     return Process(stack, tuple(variations))
+
+
+def draw(distribution: str, seed: int, shape: tuple[int, int]) -> NDArray[np.float64]:
+    """Deviations between -1 and 1."""
+    share = np.random.default_rng(seed).random(shape)
+    if distribution == "uniform":
+        return 2.0 * share - 1.0
+    from scipy.special import ndtr, ndtri
+
+    return np.asarray(ndtri(ndtr(-3) + share * (ndtr(3) - ndtr(-3))) / 3)
+
+
+def drilled_shapes(stack: Stack, index: int) -> set[Shape]:
+    """Those that go on through the layer next to a sheet, and so are not etched."""
+    beside = stack.layers[max(index - 1, 0) : index + 2]
+    return {shape for layer in beside if not has_metal(layer) for shape in layer.shapes}
 
 
 def _etches(stack: Stack, tolerance: float) -> list[Variation]:
@@ -92,9 +103,7 @@ def _etches(stack: Stack, tolerance: float) -> list[Variation]:
     for sheet in sheets(stack) if tolerance else ():
         if sheet.index is None:
             continue
-        # A shape that goes on through the next layer is drilled, not etched.
-        beside = stack.layers[max(sheet.index - 1, 0) : sheet.index + 2]
-        drilled = {s for layer in beside if not has_metal(layer) for s in layer.shapes}
+        drilled = drilled_shapes(stack, sheet.index)
         with inside(f"etch = {tolerance:g} mm cannot be applied to sheet {sheet.number}: "):
             etching = plan_etching(sheet.layer, stack.vectors, drilled)
             _check_survives(etching, sheet.layer, stack, tolerance)

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from femqnm.cells.keys import choice, shown
-from femqnm.cells.quantities import Quantity, number
+from femqnm.cells.quantities import Quantity, number, size
 from femqnm.errors import AccuracyWarning, InputError
 from femqnm.parallel import check_workers, open_executor
 from femqnm.qnmt.expansion import Real
 from femqnm.qnmt.filters import Filter
 from femqnm.solve.angle_sweeps import quiet_sweep
 from femqnm.solve.results import decibels
+from femqnm.synthesis.panels.panel_study import PanelStudy, study_accuracy
+from femqnm.synthesis.panels.registration import movable
+from femqnm.synthesis.panels.samples import Samples
+from femqnm.synthesis.specs.exposure import Exposure, read_theta
 from femqnm.synthesis.specs.mask import Mask
-from femqnm.synthesis.tolerance.process import Process, plan_process
+from femqnm.synthesis.tolerance.process import Process, draw, plan_process
 from femqnm.synthesis.tolerance.response_model import ResponseModel, fit_response
 from femqnm.synthesis.tolerance.study_source import read_source
 from femqnm.synthesis.tolerance.tolerance_result import (
@@ -35,12 +40,19 @@ _POINTS = 301
 _POINTS_PER_BAND = 61
 
 
+class _NotGiven(float):
+    """Zero, unless the design has a tolerance of its own."""
+
+
+_OWN = _NotGiven()
+
+
 def tolerance(
     design: Any,
     *,
-    etch: Quantity = 0.0,
-    thickness: Quantity = 0.0,
-    permittivity: Quantity = 0.0,
+    etch: Quantity = _OWN,
+    thickness: Quantity = _OWN,
+    permittivity: Quantity = _OWN,
     mask: Mask | Filter | None = None,
     samples: int = 1000,
     checks: int = 4,
@@ -49,6 +61,9 @@ def tolerance(
     accuracy: str = "normal",
     workers: int | None = None,
     scheduler: str | None = None,
+    registration: Quantity = _OWN,
+    theta: Quantity | Sequence[Quantity] | None = None,
+    losses: bool = False,
 ) -> ToleranceResult:
     """How often a filter meets its mask when each sheet and layer varies independently.
 
@@ -57,6 +72,9 @@ def tolerance(
     width of every copper line and gap, `thickness` and `permittivity` on each dielectric layer,
     absolute or as "2 %". With the "normal" distribution a limit is three standard deviations.
     `checks` samples are also solved in full, on local processes or a Dask `scheduler`.
+
+    A board brings its own tolerances and angles, and is judged with its losses. So is any cell
+    with `losses`, a range `theta` or a `registration`, the limit on each sheet's position.
     """
     samples = _count(samples, "samples", 1, MAX_SAMPLES)
     checks = min(_count(checks, "checks", 0, MAX_CHECKS), samples)
@@ -64,9 +82,30 @@ def tolerance(
     distribution = choice(distribution, ("uniform", "normal"), "distribution")
     accuracy = choice(accuracy, ("draft", "normal", "fine"), "accuracy")
     check_workers(workers, scheduler)
-    stack, mask = read_source(design, mask)
-    process = plan_process(stack, etch, thickness, permittivity)
-    deviations = _draw(distribution, seed, (samples, len(process.variations)))
+    source = read_source(design, mask)
+    given = {"etch": etch, "thickness": thickness, "permittivity": permittivity}
+    given["registration"] = registration
+    limits: dict[str, Any] = {
+        key: source.limits.get(key, 0.0) if own is _OWN else own for key, own in given.items()
+    }
+    offset, mask = size(limits.pop("registration"), "registration", zero=True), source.mask
+    real = source.real or losses or theta is not None or offset > 0
+    stack = source.two_port if real else source.two_port.lossless()
+    process = plan_process(stack, **limits)
+    if not (process.variations or (offset and movable(stack))):
+        raise InputError(
+            "Nothing in this cell varies. Give a tolerance that applies to it, such as "
+            'etch "20 um", thickness "3 %" or permittivity 0.05.'
+        )
+    if real:
+        exposure = Exposure.of(stack, source.theta if theta is None else read_theta(theta, "theta"))
+        points, level = Samples.of(mask, exposure), study_accuracy(accuracy, exposure)
+        study = PanelStudy(process, offset, points, level, samples, checks, distribution, seed)
+        with open_executor(workers, scheduler) as executor:
+            result = study.judged(executor, accuracy)
+        notes = [*result.warnings, *_doubts(result.nominal_margin_db, result.checks, accuracy)]
+        return replace(result, warnings=_warned(notes))
+    deviations = draw(distribution, seed, (samples, len(process.variations)))
     frequencies = _frequencies(mask)
     # A wrong address shows before the solves, not after them.
     with open_executor(workers, scheduler, tasks=max(checks, 1)) as executor:
@@ -93,9 +132,6 @@ def tolerance(
     nominal = model.transmission(frequencies, 0 * deviations[:1])[0]
     nominal_margins = band_margins(mask, frequencies, nominal)
     notes += [text for spectrum in spectra for text in spectrum.warnings]
-    notes = list(dict.fromkeys(notes + _doubts(nominal_margins, spot_checks, accuracy)))
-    for text in notes:
-        warnings.warn(text, AccuracyWarning, stacklevel=2)
     return ToleranceResult(
         mask=mask,
         poles=model.poles,
@@ -114,8 +150,15 @@ def tolerance(
         distribution=distribution,
         seed=seed,
         accuracy=accuracy,
-        warnings=tuple(notes),
+        warnings=_warned(notes + _doubts(nominal_margins, spot_checks, accuracy)),
     )
+
+
+def _warned(notes: list[str]) -> tuple[str, ...]:
+    distinct = tuple(dict.fromkeys(notes))
+    for text in distinct:
+        warnings.warn(text, AccuracyWarning, stacklevel=3)
+    return distinct
 
 
 def band_margins(mask: Mask, frequencies: Real, transmission: Real) -> Real:
@@ -134,16 +177,6 @@ def _count(value: object, key: str, least: int, most: int) -> int:
             f"{key} must be a whole number from {least} to {most:,}, not {shown(value)}."
         )
     return int(count)
-
-
-def _draw(distribution: str, seed: int, shape: tuple[int, int]) -> Real:
-    """Deviations between -1 and 1."""
-    share = np.random.default_rng(seed).random(shape)
-    if distribution == "uniform":
-        return 2.0 * share - 1.0
-    from scipy.special import ndtr, ndtri
-
-    return np.asarray(ndtri(ndtr(-3) + share * (ndtr(3) - ndtr(-3))) / 3)
 
 
 def _frequencies(mask: Mask) -> Real:

@@ -74,6 +74,7 @@ class ToleranceResult:
     seed: int
     accuracy: str
     warnings: tuple[str, ...] = ()
+    conditions: str = "without loss, at the cell's own incidence"
 
     @property
     def yield_fraction(self) -> float:
@@ -116,6 +117,7 @@ class ToleranceResult:
             "model_error": self.model_error,
             "checks": [{**plain(check), "agrees": check.agrees} for check in self.checks],
             **{key: getattr(self, key) for key in ("distribution", "seed", "accuracy", "warnings")},
+            "conditions": self.conditions,
             "version": RESULT_VERSION,
         }
         return dict(plain(table))

@@ -1,0 +1,1 @@
+"""The element families. Each module owns its dimensions, circuit, first guess and clearances."""

@@ -1,0 +1,1 @@
+"""From a mask and a laminate to a board that can be ordered."""
