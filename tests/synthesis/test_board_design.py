@@ -106,17 +106,16 @@ def test_the_yields_model_follows_full_solves_with_sheets_out_of_register():
 
 
 def test_the_verdict_finds_a_resonance_that_no_sample_sees():
-    # Off the normal, a TM wave couples weakly to a cross's mode that the normal leaves dark.
+    # Off the normal a cross's dark mode couples weakly, and without loss it lets everything pass.
     stack = Stack(12, [Layer(0, 1, Cross(11, 0.8))])
-    mask, exposure = Mask((Band("stop", 12, 14.6, 3),)), Exposure((0, 2))
-    samples = Samples.of(mask, exposure)
+    samples = Samples.of(Mask((Band("stop", 15, 15.9, 1.5),)), Exposure((0, 2)))
     verdict = judge(stack, samples, "draft")
     (worst,) = verdict.margins
-    assert verdict.unseen(samples)[0] > 1 and worst.theta > 0
-    lit = replace(stack, incidence=Incidence(worst.theta, worst.phi, worst.polarization))
-    spectrum = femqnm.sweep(lit, np.linspace(0.995, 1.005, 801) * worst.at_ghz, accuracy="draft")
-    power = (abs(spectrum.s[:, [p.side == "back" for p in spectrum.ports], 0]) ** 2).sum(axis=1)
-    assert -10 * np.log10(power.max()) == pytest.approx(worst.loss_db, abs=0.3)
+    assert verdict.unseen(samples)[0] > 1 and worst.theta > 0 and worst.loss_db < 0.1
+    with pytest.warns(femqnm.AccuracyWarning):
+        modes = femqnm.modes(replace(stack, incidence=Incidence(2)), 15.5, 1, accuracy="draft")
+    assert -modes.poles[0].imag < 1e-3
+    assert worst.at_ghz == pytest.approx(modes.poles[0].real, rel=2e-3)
 
 
 @pytest.mark.parametrize(
