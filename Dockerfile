@@ -14,6 +14,8 @@ RUN /usr/src/femqnm/scripts/install-python /opt/femqnm --no-cache-dir /usr/src/f
 RUN useradd --create-home femqnm && install -d -o femqnm /work
 # With --user there is no home folder, and the libraries need somewhere for their caches.
 ENV PATH=/opt/femqnm/bin:$PATH HOME=/tmp
+# Ranks in one container share memory, and Open MPI warns if it probes the network for them.
+ENV OMPI_MCA_btl=self,sm
 USER femqnm
 WORKDIR /work
 ENTRYPOINT ["femqnm"]

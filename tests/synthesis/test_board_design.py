@@ -75,7 +75,10 @@ def test_a_board_from_a_mask_alone(tmp_path):
 
 def test_a_time_limit_gives_the_best_so_far_and_the_same_call_goes_on(tmp_path):
     cell = {"kind": "stack", "period": 6}
-    loop = [{"rectangle": ["side", "side"]}, {"rectangle": ["hole", "hole"], "material": "air"}]
+    loop = [
+        {"rectangle": ["side", "side"], "material": "metal"},
+        {"rectangle": ["hole", "hole"], "material": "air"},
+    ]
     cell["layer"] = [{"thickness": 0, "shapes": loop}, {"thickness": 0.6, "material": 3.2}]
     request = REQUEST | {"mask": MASK, "cell": cell, "parameters": {"side": 5, "hole": 4}}
     request["design"] = {"accuracy": "draft"}

@@ -9,17 +9,23 @@ from pathlib import Path
 import numpy as np
 
 from femqnm.output.labels import complex_text, incidence_name, port_name
+from femqnm.output.pages.board_report import write_board_report
 from femqnm.output.pages.markup import table, warning_list
 from femqnm.output.pages.notebook import margins_html
 from femqnm.output.pages.page import inputs_html, note, write_page
 from femqnm.output.plots import design_plots
 from femqnm.output.plots.drawing import plot_cell
 from femqnm.output.plots.figures import image_html
+from femqnm.synthesis.board_design.board_result import BoardResult
 from femqnm.synthesis.design_result import DesignResult
 
 
-def write_report(result: DesignResult, path: str | Path, *, fields: bool = True) -> Path:
-    """Write the page. `fields` costs one more eigensolve, at draft accuracy."""
+def write_report(
+    result: DesignResult | BoardResult, path: str | Path, *, fields: bool = True
+) -> Path:
+    """Write the page. `fields` costs one more eigensolve, at draft accuracy; a board has none."""
+    if isinstance(result, BoardResult):
+        return write_board_report(result, path)
     parts: dict[str, Callable[[DesignResult], str]] = {
         "Margins": _margins,
         "Response": _response,

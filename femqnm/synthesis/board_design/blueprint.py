@@ -56,6 +56,12 @@ class Blueprint(ABC):
         """With one more thickness rounded to stock, or None once all are."""
         return None
 
+    def finished(self, values: Values) -> Values:
+        """On stock plies at once, for a design that has run out of time."""
+        while (nearer := self.nearer_stock(values) or self.rounded(values)) is not None:
+            values = nearer
+        return values
+
     def dimensions(self, values: Values) -> Values:
         """Those of the values that a user would call the design's."""
         return values

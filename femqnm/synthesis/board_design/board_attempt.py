@@ -110,6 +110,8 @@ class BoardAttempt:
     def _match(self) -> None:
         blueprint, state = self.blueprint, self.state
         while (values := blueprint.nearer_stock(state.values)) is not None:
+            if self.deadline.passed:
+                return
             state.values = values
             self._match_here(3, 3 * _MATCHED)
         self._match_here(8, _MATCHED)
@@ -128,8 +130,6 @@ class BoardAttempt:
     def _centre(self) -> None:
         state = self.state
         while not self._centre_here() and (values := self.blueprint.rounded(state.values)):
-            state.values = values
-        while values := self.blueprint.rounded(state.values):  # out of time
             state.values = values
 
     def _centre_here(self) -> bool:

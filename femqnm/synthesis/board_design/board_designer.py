@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field, replace
@@ -140,16 +141,17 @@ class BoardDesigner:
     def _prove(self, own: Candidate) -> BoardProof | None:
         blueprint, state = own.blueprint, own.state
         samples = Samples.of(self.request.mask, blueprint.exposure, state.watched)
-        levels, board = accuracies(self.request, blueprint), blueprint.stack_up(state.values)
+        values = blueprint.finished(state.values)
+        levels, board = accuracies(self.request, blueprint), blueprint.stack_up(values)
         began = self.deadline.elapsed
         try:
-            stack = blueprint.stack(state.values)
+            stack = blueprint.stack(values)
             proof = prove(stack, board, samples, levels, self.executor, self._hopeful(state))
         except SolverError as error:
             state.failure, state.stage = str(error), "failed"
             return None
         if own.proof is None or proof.rank < own.proof.rank:
-            own.proof, own.proved = proof, state.values
+            own.proof, own.proved = proof, values
         state.seconds += self.deadline.elapsed - began
         excess = float(samples.excess(proof.verdict.parts).max())  # type: ignore[arg-type]
         note = f"yield {100 * proof.share:.1f} %" if proof.study else "misses"
@@ -160,9 +162,10 @@ class BoardDesigner:
 
     def _best(self, tried: list[Candidate]) -> Candidate:
         """The best that is proved, once the best that the loop saw is among them."""
-        solved = [own for own in tried if own.state.excess is not None]
         if not any(own.proof and not own.proof.faults for own in tried):
-            for own in sorted(solved, key=lambda own: (-own.state.share, own.state.excess)):
+            for own in sorted(
+                tried, key=lambda own: (-own.state.share, own.state.excess or math.inf)
+            ):
                 if own.proof or (own.state.stage != "failed" and self._prove(own)):
                     break
         proved = [own for own in tried if own.proof]
