@@ -76,7 +76,7 @@ class Ladder:
         laminates = [ply.laminate for ply in spacer]
         return [own.permittivity * (1 + 1j * own.loss_tangent * self.lossy) for own in laminates]
 
-    def _line(self, spacer: Spacer, thickness: Numbers, rays: Rays) -> Section:
+    def _line(self, spacer: Spacer, thickness: Numbers, rays: Rays) -> LineSection:
         shares = np.array([ply.thickness for ply in spacer]) / depth(spacer)
         across, along = (
             shares @ self._epsilon(spacer),
@@ -84,7 +84,7 @@ class Ladder:
         )
         length = -1j * rays.k * thickness
         series = length * np.where(rays.te, 1, 1 - rays.sine2 * along)
-        return Section(series, length * (across - rays.te * rays.sine2))
+        return LineSection(series, length * (across - rays.te * rays.sine2))
 
     def _sheets(self, rays: Rays) -> list[tuple[Numbers, Numbers]]:
         """Each one's admittance for the three cases, and its first dark resonance."""
@@ -133,7 +133,7 @@ class Ladder:
         return found
 
 
-class Section:
+class LineSection:
     """A line, from its whole series impedance and shunt admittance."""
 
     def __init__(self, series: Numbers, shunt: Numbers) -> None:
@@ -151,7 +151,7 @@ class Section:
 
 
 def _driven(
-    lines: Sequence[Section | None], shunts: Sequence[Numbers], outside: Numbers
+    lines: Sequence[LineSection | None], shunts: Sequence[Numbers], outside: Numbers
 ) -> tuple[list[tuple[Numbers, Numbers]], Numbers, Numbers]:
     """The voltage and current at both ends of each line, and S11 and S21."""
     v, i = 1.0, outside

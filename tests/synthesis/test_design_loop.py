@@ -239,3 +239,33 @@ def test_a_killed_design_goes_on_and_another_job_is_refused(tmp_path):
     with pytest.raises(InputError, match="different design"):
         design(path, output=folder)
     assert (folder / "cell.toml").read_bytes() == saved
+
+
+
+
+@pytest.mark.parametrize(("loss_tangent", "broken"), [(0, False), (1e-6, False), (0.02, True)])
+def test_an_ideal_verdict_names_its_conditions_and_what_the_losses_do(loss_tangent, broken):
+    def lossy(values):
+        plate = Layer(values["plate"], Material(400.0, loss_tangent))
+        return Stack(0.5, [plate, Layer(values["cavity"], 1.0), plate])
+
+    mask = Mask((Band("pass", 9.99, 10.01, 0.3), Band("stop", 10.4, 10.5, 10)))
+    target, start = Model([10 - 0.06j], [1]), {"plate": 0.1, "cavity": 15.0}
+    result = design(target, lossy, parameters=start, mask=mask, workers=1)
+    assert result.met and "without loss, at this incidence" in result.verdict
+    assert ("With its own losses it misses the passband" in str(result)) == broken
+
+
+def test_a_time_limit_ends_the_search_with_a_verdict():
+    target, start = Model([10 - 0.02j], [1]), {"plate": 0.1, "cavity": 15.0}
+    with pytest.warns(AccuracyWarning, match="time limit"):
+        result = design(target, mirrors, parameters=start, time_limit=1e-6)
+    assert not result.met and result.starts == 1 and result.deviation > 0.05
+
+
+def test_starts_that_stall_far_from_their_poles_are_dropped():
+    bounds = {"plate": [0.02, 0.03], "cavity": [12, 12.5]}
+    options = {"parameters": {"plate": 0.1, "cavity": 15.0}, "bounds": bounds, "starts": 3}
+    result = design(Model([10 - 0.002j], [1]), mirrors, workers=1, **options)
+    assert not result.met and result.starts == 2
+    assert "mask" not in {step.stage for step in result.history}

@@ -52,14 +52,11 @@ def read_source(design: Any, mask: Mask | Filter | None) -> StudySource:
         ports = design.spectrum.ports
         source = StudySource(as_stack(design.cell), design.mask, (ports[0], ports[1]))
     elif hasattr(design, "plies"):
-        source = _from_result(design.cell.stack(), design.to_json(), "This")
+        source = _from_result(design.cell, design.to_json(), "This")
     elif not isinstance(design, str | os.PathLike):
         source = StudySource(as_stack(design))
     elif (folder := Path(design).expanduser()).is_dir():
-        table = _read_result(folder)
-        source = _from_result(
-            load_cell(folder / "cell.toml").stack(), table, folder / "result.json"
-        )
+        source = _from_result(folder / "cell.toml", _read_result(folder), folder / "result.json")
     else:
         source = _from_file(design, mask is None)
     mask = textbook_mask(mask) if isinstance(mask, Filter) else mask or source.mask
@@ -98,11 +95,12 @@ def _read_result(folder: Path) -> Any:
         raise InputError(f"{path} is not a design's result ({error!r}). Design again.") from None
 
 
-def _from_result(stack: Stack, table: Any, path: object) -> StudySource:
+def _from_result(cell: Any, table: Any, path: object) -> StudySource:
     try:
         if table["version"] <= RESULT_VERSION:
             keys = ("kind", "start_ghz", "stop_ghz", "limit_db")
             mask = Mask(tuple(Band(*(own[key] for key in keys)) for own in table["margins"]))
+            stack = as_stack(cell)
             source = StudySource(stack, mask, _chosen_ports(dict(table.get("inputs", {}))))
             if "board" not in table:
                 return source
@@ -111,6 +109,8 @@ def _from_result(stack: Stack, table: Any, path: object) -> StudySource:
             limits |= _of_plies(board["plies"], stack)
             theta = None if stack.incidence.bloch else read_theta(table["theta"], "theta")
             return replace(source, real=True, theta=theta, limits=limits)
+    except InputError:
+        raise
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path} is not a design's result ({error!r}). Design again.") from None
     raise InputError(
