@@ -13,9 +13,10 @@ import pytest
 
 from femqnm.cells.files.documents import write_tables
 from femqnm.cells.files.loading import load_cell
+from femqnm.cells.materials import Material
 from femqnm.cells.stack import Incidence, Layer, Stack
 from femqnm.cli.main import main
-from femqnm.errors import InputError
+from femqnm.errors import AccuracyWarning, InputError
 from femqnm.qnmt import Filter, Model
 from femqnm.solve.solver import sweep
 from femqnm.synthesis.designer import design
@@ -24,6 +25,7 @@ from femqnm.synthesis.optimise.counted_solver import CountedSolver, Counts
 from femqnm.synthesis.optimise.matching import Matching
 from femqnm.synthesis.optimise.shaping import Shaping, sample_frequencies
 from femqnm.synthesis.specs.goal_tables import goal_from_tables
+from femqnm.synthesis.specs.mask import Band, Mask
 
 SECOND_ORDER = """
 [cell]
@@ -241,8 +243,6 @@ def test_a_killed_design_goes_on_and_another_job_is_refused(tmp_path):
     assert (folder / "cell.toml").read_bytes() == saved
 
 
-
-
 @pytest.mark.parametrize(("loss_tangent", "broken"), [(0, False), (1e-6, False), (0.02, True)])
 def test_an_ideal_verdict_names_its_conditions_and_what_the_losses_do(loss_tangent, broken):
     def lossy(values):
@@ -258,14 +258,16 @@ def test_an_ideal_verdict_names_its_conditions_and_what_the_losses_do(loss_tange
 
 def test_a_time_limit_ends_the_search_with_a_verdict():
     target, start = Model([10 - 0.02j], [1]), {"plate": 0.1, "cavity": 15.0}
-    with pytest.warns(AccuracyWarning, match="time limit"):
+    with pytest.warns(AccuracyWarning, match="time limit|Fewer than"):
         result = design(target, mirrors, parameters=start, time_limit=1e-6)
+    assert "time limit" in result.warnings[-1]
     assert not result.met and result.starts == 1 and result.deviation > 0.05
 
 
 def test_starts_that_stall_far_from_their_poles_are_dropped():
     bounds = {"plate": [0.02, 0.03], "cavity": [12, 12.5]}
     options = {"parameters": {"plate": 0.1, "cavity": 15.0}, "bounds": bounds, "starts": 3}
-    result = design(Model([10 - 0.002j], [1]), mirrors, workers=1, **options)
+    with pytest.warns(AccuracyWarning, match="Fewer than"):
+        result = design(Model([10 - 0.002j], [1]), mirrors, workers=1, **options)
     assert not result.met and result.starts == 2
     assert "mask" not in {step.stage for step in result.history}

@@ -146,10 +146,12 @@ class BoardAttempt:
             descent = self._descent(upright, "normal", lambda own: upright.nominal(own.point))
             descent.run(steps, 0.0, patience=1, pace=0.9)
         centring = Centring(space, samples, loop)
+        seen: list[tuple[float, float, Values]] = []
 
         def measured(descent: Descent) -> float:
             state.excess = centring.nominal(descent.point)
             state.share = centring.weigh(descent.point)
+            seen.append((state.share, -state.excess, state.values))
             return state.excess
 
         descent = self._descent(centring, "mask", measured)
@@ -162,12 +164,17 @@ class BoardAttempt:
             if last:
                 centring.calibrate(descent.point, best if state.rounds else better)
             process = board_process(blueprint.stack(state.values), blueprint.stack_up(state.values))
-            centring.spread = self._spread or SpreadModel.of(descent.point.analysis, process)
+            known = None if last else self._spread
+            centring.spread = known or SpreadModel.of(descent.point.analysis, process)
+            seen.clear()
             self._record("mask", loop, measured(descent))
             descent.radius = max(descent.radius, FIRST_RADIUS / 2)
             if last or self._spread is None or state.share < _FAIR:
                 descent.run(steps, patience=1 + last, pace=0.9, done=lambda: state.share > _ALL)
             self._spread = centring.spread
+            # The least margin can rise while the yield falls, if others come down to meet it.
+            state.share, spare, state.values = max(seen, key=lambda own: own[:2])
+            state.excess = -spare
         state.solves += centring.solves
         return self.deadline.passed
 
