@@ -55,11 +55,12 @@ class BoardState:
 def accuracies(request: BoardRequest, blueprint: Blueprint) -> tuple[str, str, str]:
     """That of the loop, the one that corrects it, and the verdict's.
 
-    One light alone can afford finer ones.
+    One light alone can afford a finer loop.
     """
     chosen = request.settings.accuracy
-    finer = chosen == "fine" or (chosen != "draft" and len(blueprint.exposure.grid()) == 1)
-    return ("draft", "normal", "fine") if finer else ("sketch", "draft", "normal")
+    if chosen == "fine" or (chosen != "draft" and len(blueprint.exposure.grid()) == 1):
+        return "draft", "normal", chosen or "normal"
+    return "sketch", "draft", "normal"
 
 
 def board_process(stack: Stack, stack_up: StackUp) -> Process:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from femqnm.cells.cell import Cell
-from femqnm.errors import SolverError
+from femqnm.errors import InputError, SolverError
 from femqnm.synthesis.board_design.blueprint import Blueprint
 from femqnm.synthesis.board_design.board_attempt import BoardAttempt, BoardState, accuracies
 from femqnm.synthesis.board_design.board_proof import BoardProof, prove
@@ -142,12 +142,12 @@ class BoardDesigner:
         blueprint, state = own.blueprint, own.state
         samples = Samples.of(self.request.mask, blueprint.exposure, state.watched)
         values = blueprint.finished(state.values)
-        levels, board = accuracies(self.request, blueprint), blueprint.stack_up(values)
+        level, board = accuracies(self.request, blueprint)[2], blueprint.stack_up(values)
         began = self.deadline.elapsed
         try:
             stack = blueprint.stack(values)
-            proof = prove(stack, board, samples, levels, self.executor, self._hopeful(state))
-        except SolverError as error:
+            proof = prove(stack, board, samples, level, self.executor, self._hopeful(state))
+        except (InputError, SolverError) as error:
             state.failure, state.stage = str(error), "failed"
             return None
         if own.proof is None or proof.rank < own.proof.rank:
@@ -156,7 +156,7 @@ class BoardDesigner:
         excess = float(samples.excess(proof.verdict.parts).max())  # type: ignore[arg-type]
         note = f"yield {100 * proof.share:.1f} %" if proof.study else "misses"
         counted = state.counts.eigensolves, state.seconds
-        state.history.append(BoardStep(own.number, "verify", levels[2], excess, *counted, note))
+        state.history.append(BoardStep(own.number, "verify", level, excess, *counted, note))
         self._save(own)
         return proof
 

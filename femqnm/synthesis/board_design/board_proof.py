@@ -12,12 +12,13 @@ from femqnm.cells.stack import Stack
 from femqnm.qnmt.expansion import Complex, Real
 from femqnm.synthesis.board_design.board_attempt import board_process
 from femqnm.synthesis.families.narrow_places import narrow_places
-from femqnm.synthesis.panels.panel_study import PanelStudy, quietly
+from femqnm.synthesis.panels.panel_study import PanelStudy, quietly, study_accuracy
 from femqnm.synthesis.panels.panel_verdict import PanelVerdict, judge
 from femqnm.synthesis.panels.samples import Samples
 from femqnm.synthesis.panels.survey import Survey
 from femqnm.synthesis.tolerance.tolerance_result import ToleranceResult
 
+_COARSER = {"normal": "draft", "fine": "normal"}
 _MESH_SHARE = (
     0.4  # of the change from the next coarser mesh to the verdict's, which may still remain
 )
@@ -86,15 +87,18 @@ def prove(
     stack: Stack,
     stack_up: StackUp,
     samples: Samples,
-    levels: tuple[str, str, str],
+    accuracy: str,
     executor: Executor,
     hopeful: bool,
 ) -> BoardProof:
     """Judge a board. If the loop was `hopeful`, the yield's solves run beside the verdict's."""
-    judged = executor.submit(quietly, judge, stack, samples, levels[2])
-    coarser = executor.submit(quietly, _parts, stack, samples, levels[1])
+    judged = executor.submit(quietly, judge, stack, samples, accuracy)
+    coarser = executor.submit(quietly, _parts, stack, samples, _COARSER[accuracy])
     study = PanelStudy(
-        board_process(stack, stack_up), stack_up.rules.registration, samples, levels[0]
+        board_process(stack, stack_up),
+        stack_up.rules.registration,
+        samples,
+        study_accuracy(accuracy),
     )
     pending = study.begin(executor) if hopeful else None
     verdict: PanelVerdict = judged.result()

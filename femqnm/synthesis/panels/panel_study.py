@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -12,25 +13,29 @@ from typing import Any, TypeVar
 import numpy as np
 
 from femqnm.cells.stack import Stack
-from femqnm.errors import AccuracyWarning
+from femqnm.errors import AccuracyWarning, InputError
 from femqnm.qnmt.expansion import Complex, Real
 from femqnm.synthesis.panels import registration
 from femqnm.synthesis.panels.panel_verdict import PanelVerdict, judge
 from femqnm.synthesis.panels.samples import Samples
 from femqnm.synthesis.panels.spread_model import SpreadModel
 from femqnm.synthesis.panels.survey import Survey
-from femqnm.synthesis.specs.exposure import Exposure
 from femqnm.synthesis.tolerance.process import Process, draw
 from femqnm.synthesis.tolerance.tolerance_result import (
     PERCENTILES,
     Sensitivity,
     SpotCheck,
     ToleranceResult,
+    model_doubts,
 )
 
 Result = TypeVar("Result")
 _CHUNK = 500  # samples
-_TRUSTED_ERROR = 0.05  # in |S21|
+_GB = 3.0  # that a check may take, by the estimate, since several run at once
+_IN_REGISTER = (
+    "To fit in memory, the yield's checks left out the offsets between sheets along one axis or "
+    "both. The yield itself includes them."
+)
 
 
 def quietly(task: Callable[..., Result], *arguments: Any) -> Result:
@@ -39,9 +44,9 @@ def quietly(task: Callable[..., Result], *arguments: Any) -> Result:
         return task(*arguments)
 
 
-def study_accuracy(accuracy: str, exposure: Exposure) -> str:
+def study_accuracy(accuracy: str) -> str:
     """That which is enough for the changes, beside a verdict at this one."""
-    return "draft" if accuracy == "fine" or len(exposure.grid()) == 1 else "sketch"
+    return "draft" if accuracy == "fine" else "sketch"
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,14 +91,21 @@ class PanelStudy:
         pending = executor.submit(quietly, judge, self.process.stack, self.samples, accuracy)
         running = self.begin(executor)
         verdict: PanelVerdict = pending.result()
-        return replace(running.result(verdict), warnings=verdict.warnings)
+        result = running.result(verdict)
+        return replace(result, warnings=(*verdict.warnings, *result.warnings))
 
     def _model(self) -> tuple[Complex, SpreadModel]:
         survey = Survey(self.process.stack, self.samples, self.accuracy)
         return survey.parts, SpreadModel.of(survey, self.process)
 
-    def _solved(self, deviations: Real) -> Complex:
-        return Survey(self.stack(deviations), self.samples, self.accuracy).parts
+    def _solved(self, deviations: Real) -> tuple[Real, Complex]:
+        """A sample and its parts. One that is too large keeps one mirror, or else both."""
+        own, count = deviations.copy(), len(self.process.variations)
+        for first in (count + 1, count) if self._movable else ():
+            with suppress(InputError):
+                return own, Survey(self.stack(own), self.samples, self.accuracy, None, _GB).parts
+            own[first::2] = 0
+        return own, Survey(self.stack(own), self.samples, self.accuracy).parts
 
     def _offset_terms(self) -> Complex | None:
         if not self._movable:
@@ -106,15 +118,14 @@ class PanelStudy:
         self,
         model: _Predictor,
         drawn: Complex,
-        solved: list[Complex],
+        solved: list[tuple[Real, Complex]],
         verdict: PanelVerdict,
     ) -> ToleranceResult:
         """The study's own mesh gives the changes, which are added to the `verdict`'s response."""
         finer, unseen = np.asarray(verdict.parts), verdict.unseen(self.samples)
         samples, deviations = self.samples, self.deviations
         errors = [
-            samples.losses(truth) - model.losses(drawn, own[None])[0]
-            for truth, own in zip(solved, deviations, strict=False)
+            samples.losses(truth) - model.losses(drawn, own[None])[0] for own, truth in solved
         ]
         losses = model.losses(finer, deviations)
         checks = tuple(
@@ -126,6 +137,7 @@ class PanelStudy:
             )
             for n, error in enumerate(errors)
         )
+        partly = any((own != deviations[n]).any() for n, (own, _) in enumerate(solved))
         # Where the checks find the model hopeful, every sample pays for it.
         hopeful = [check.model_margin_db - check.solved_margin_db for check in checks]
         lowered = unseen + (np.mean(hopeful, axis=0).clip(0) if checks else 0)
@@ -151,7 +163,7 @@ class PanelStudy:
             distribution=self.distribution,
             seed=self.seed,
             accuracy=str(verdict.accuracy),
-            warnings=_doubts(checks),
+            warnings=(_IN_REGISTER,) * partly + model_doubts(checks),
             conditions=f"with losses, {samples.exposure}",
         )
 
@@ -180,7 +192,7 @@ class RunningStudy:
     study: PanelStudy
     model: Future[tuple[Complex, SpreadModel]]
     offsets: Future[Complex | None]
-    checks: list[Future[Complex]]
+    checks: list[Future[tuple[Real, Complex]]]
 
     def cancel(self) -> None:
         """Drop the solves that have not begun."""
@@ -215,13 +227,3 @@ class _Predictor:
 
 def _size(losses: Real) -> Real:
     return np.asarray(10 ** (-losses / 20))
-
-
-def _doubts(checks: tuple[SpotCheck, ...]) -> tuple[str, ...]:
-    error = max((check.error for check in checks), default=0.0)
-    if error <= _TRUSTED_ERROR:
-        return ()
-    return (
-        f"The yield's model is off by up to {error:.2f} in |S21| on the full solves, so the yield "
-        "is rough. Tighter tolerances are modelled better.",
-    )

@@ -40,13 +40,14 @@ def panel_sweeper(
     top: float,
     accuracy: str,
     plan: MeshPlan | None = None,
+    memory_gb: float | None = None,
 ) -> Sweeper:
     """For frequencies up to `top`, with the same ports under every light."""
     stack, k = replace(stack, incidence=lights[0], ports=exposure.ports), top * WAVENUMBER_PER_GHZ
     lit = (ports_of(replace(stack, incidence=light), np.array([k])) for light in lights)
     ports = tuple(dict.fromkeys(port for own in lit for port in own))
     level = SKETCH if accuracy == SKETCH.name else resolve_accuracy(accuracy)
-    mesh = Discretisation(stack, k / SWEEP_TOP, level, None, plan, lights)
+    mesh = Discretisation(stack, k / SWEEP_TOP, level, memory_gb, plan, lights)
     return Sweeper(mesh, *[ports] * len(lights))
 
 
@@ -54,7 +55,12 @@ class Survey:
     """With `like`, that survey's mesh is moved onto this stack if it can be."""
 
     def __init__(
-        self, stack: Stack, samples: Samples, accuracy: str, like: Survey | None = None
+        self,
+        stack: Stack,
+        samples: Samples,
+        accuracy: str,
+        like: Survey | None = None,
+        memory_gb: float | None = None,
     ) -> None:
         self.samples = samples
         common = stack, samples.exposure, samples.lights, samples.frequencies.max(), accuracy
@@ -63,7 +69,7 @@ class Survey:
             if like:
                 with suppress(TopologyError):
                     sweeper = panel_sweeper(*common, like.sweeper.mesh.plan)
-            self.sweeper: Sweeper = sweeper or panel_sweeper(*common)
+            self.sweeper: Sweeper = sweeper or panel_sweeper(*common, None, memory_gb)
         self.s = self._solved(samples.frequencies)
         self.parts = self._parts(self.s)
 

@@ -31,11 +31,11 @@ from femqnm.synthesis.tolerance.tolerance_result import (
     Sensitivity,
     SpotCheck,
     ToleranceResult,
+    model_doubts,
 )
 
 MAX_SAMPLES = 20_000
 MAX_CHECKS = 1_000
-TRUSTED_ERROR = 0.05  # in |S21|
 _POINTS = 301
 _POINTS_PER_BAND = 61
 
@@ -99,7 +99,7 @@ def tolerance(
         )
     if real:
         exposure = Exposure.of(stack, source.theta if theta is None else read_theta(theta, "theta"))
-        points, level = Samples.of(mask, exposure), study_accuracy(accuracy, exposure)
+        points, level = Samples.of(mask, exposure), study_accuracy(accuracy)
         study = PanelStudy(process, offset, points, level, samples, checks, distribution, seed)
         with open_executor(workers, scheduler) as executor:
             result = study.judged(executor, accuracy)
@@ -212,12 +212,7 @@ def _doubts(nominal: Real, checks: tuple[SpotCheck, ...], accuracy: str) -> list
             f"The cell as drawn misses the mask by {-nominal.min():.3g} dB at accuracy "
             f"{accuracy}.{finer}"
         )
-    error = max((check.error for check in checks), default=0.0)
-    if error > TRUSTED_ERROR:
-        doubts.append(
-            f"The model is off by up to {error:.2f} in |S21| on the spot checks, so the margins "
-            "of the worst samples are rough. Tighter tolerances are modelled better."
-        )
+    doubts += model_doubts(checks)
     if differing := sum(not check.agrees for check in checks):
         doubts.append(
             f"The full solve reverses the verdict of {differing} of {len(checks)} spot checks. "

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PERCENTILES = (5, 50, 95)
+_TRUSTED_ERROR = 0.05  # in |S21|
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,3 +136,13 @@ class ToleranceResult:
 
     def _repr_html_(self) -> str:
         return str(present("html", self))
+
+
+def model_doubts(checks: tuple[SpotCheck, ...]) -> tuple[str, ...]:
+    """A warning if the checks find the model rough."""
+    error = max((check.error for check in checks), default=0.0)
+    text = (
+        f"The model is off by up to {error:.2f} in |S21| on the spot checks, so the margins "
+        "of the worst samples are rough. Tighter tolerances are modelled better."
+    )
+    return (text,) * (error > _TRUSTED_ERROR)
