@@ -75,7 +75,7 @@ def mirrors(values, incidence=NORMAL):
     return Stack(0.5, [plate, Layer(values["cavity"], 1.0), plate], incidence=incidence)
 
 
-def test_the_readme_design(tmp_path, capsys):
+def test_the_bundled_elliptic_design(tmp_path, capsys):
     assert main(["design", "design-elliptic3", "-o", str(tmp_path), "--json"]) == 0
     printed = capsys.readouterr()
     result = json.loads(printed.out)

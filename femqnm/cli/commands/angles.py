@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--polarization", metavar="TM|TE", help="default: the cell's")
     sweep.add_band_arguments(parser)
     solving.add_solve_arguments(parser, ".csv or .json")
-    add_parallel_arguments(parser, "the angles")
+    add_parallel_arguments(parser, "the angles", "this one, where they share a basis")
 
 
 def run(args: argparse.Namespace) -> int:
