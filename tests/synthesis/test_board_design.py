@@ -9,6 +9,10 @@ import shapely
 
 import femqnm
 from femqnm import Band, Cross, Incidence, Layer, Mask, Rectangle, Stack, design, tolerance
+from femqnm.cells.files.loading import read_tables
+from femqnm.synthesis.board_design.board_request import read_request
+from femqnm.synthesis.board_design.fitted_blueprint import fitted_blueprints
+from femqnm.synthesis.optimise.deadline import Deadline
 from femqnm.synthesis.panels.panel_verdict import judge
 from femqnm.synthesis.panels.samples import Samples
 from femqnm.synthesis.specs.exposure import Exposure
@@ -129,3 +133,16 @@ def test_only_a_cells_own_mirrors_spare_azimuths(shape, last):
     ports = tuple(femqnm.Port(side, (0, 0), "TM") for side in ("front", "back"))
     exposure = Exposure.of(Stack(5, [Layer(0, 1, shape)], ports=ports), (0, 30))
     assert max(light.phi for light in exposure.grid()) == min(last, 337.5)
+
+
+def test_every_named_kind_can_be_pressed():
+    rules = {"laminates": ["RO3010", "RO4003C"], "max_thickness": 12}
+    for name in ("chebyshev3", "bandstop2", "converter3", "reflector2"):
+        tables = read_tables(f"design-{name}") | {"board": rules, "design": {"steps": 0}}
+        blueprint = next(fitted_blueprints(read_request(tables), Deadline(0)))
+        values = blueprint.finished(blueprint.values)
+        stack, plies = blueprint.stack(values), blueprint.stack_up(values).table()
+        assert_pressable(plies)
+        assert [layer.thickness for layer in stack.layers] == pytest.approx(
+            [ply["thickness"] for ply in plies[: len(plies) - (stack.back is None)]]
+        )

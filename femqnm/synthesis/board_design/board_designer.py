@@ -62,7 +62,9 @@ class BoardDesigner:
         request = self.request
         search = None if "cell" in request.tables else CircuitSearch(request)
         blueprints = (
-            map(search.blueprint, search) if search else fitted_blueprints(request, self.deadline)
+            map(search.blueprint, search)
+            if search
+            else fitted_blueprints(request, self.deadline, self.progress)
         )
         tried: list[Candidate] = []
         for candidate in self._centred(blueprints):

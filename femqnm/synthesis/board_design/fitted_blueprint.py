@@ -25,6 +25,7 @@ from femqnm.synthesis.board_design.board_request import BoardRequest
 from femqnm.synthesis.board_design.ideal_designs import IdealDesign, ideal_designs
 from femqnm.synthesis.optimise.deadline import Deadline
 from femqnm.synthesis.optimise.design_space import Values, Variable
+from femqnm.synthesis.optimise.multistart import Progress
 from femqnm.synthesis.specs.exposure import Exposure
 
 _STRIDE = 0.18  # the most that the logarithm of a permittivity changes at once
@@ -119,10 +120,12 @@ def _toward(laminate: Laminate, permittivity: float, share: float) -> Laminate:
     )
 
 
-def fitted_blueprints(request: BoardRequest, deadline: Deadline) -> Iterator[FittedBlueprint]:
+def fitted_blueprints(
+    request: BoardRequest, deadline: Deadline, progress: Progress | None = None
+) -> Iterator[FittedBlueprint]:
     """For each ideal design, the few stack-ups that are most like it."""
     rules, count = request.rules, 0
-    for ideal in ideal_designs(request, deadline):
+    for ideal in ideal_designs(request, deadline, progress):
         flat = FlatBoard.of(ideal.stack(ideal.values))
         exposure = Exposure.of(ideal.two_port, request.theta)
         thicker = max(flat.thickness(rules.copper) / rules.max_thickness, 1.0)

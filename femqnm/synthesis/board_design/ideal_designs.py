@@ -25,6 +25,7 @@ from femqnm.synthesis.families.start_list import family_for
 from femqnm.synthesis.optimise.attempt import Attempt, AttemptState
 from femqnm.synthesis.optimise.deadline import Deadline
 from femqnm.synthesis.optimise.design_space import Values, Variable
+from femqnm.synthesis.optimise.multistart import Progress, reporter
 from femqnm.synthesis.optimise.start import Start, cell_builder
 from femqnm.synthesis.panels.panel_study import quietly
 from femqnm.synthesis.specs.goal import Goal, make_goal
@@ -46,7 +47,8 @@ class IdealDesign:
     @property
     def name(self) -> str:
         """What it is."""
-        return f"kind {self.start.kind}"
+        whole = self.stack(self.values) != self.two_port
+        return f"kind {self.start.kind}" + ", with whole plies for its supports," * whole
 
     @property
     def two_port(self) -> Stack:
@@ -60,7 +62,7 @@ class IdealDesign:
 
     def stack(self, values: Values) -> Stack:
         """With its own dielectrics and ports."""
-        return self.start.two_port(values)
+        return self.start.flattened(self.start.two_port(values))
 
     def clearances(self, values: Values) -> dict[str, float]:
         """Its kind's."""
@@ -123,27 +125,37 @@ def ideal_starts(request: BoardRequest) -> tuple[list[Start], Goal | None]:
         settings = read_settings(tables["design"], values := cell.parameters())
         fixed = {name: values[name] for name in settings.fixed}
         starts = [StackStart("the given cell", cell_builder(cell), values, fixed, goal, settings)]
-    sheets = len(FlatBoard.of(starts[0].two_port(starts[0].first_values())).sheets)
+    sheets = len(_flat(starts[0]).sheets)
     if sheets > (request.rules.max_layers or math.inf):
         raise InputError(f"board.max_layers is under the [cell]'s {sheets} sheets.")
     return starts, goal if named or request.filter or "target" in tables else None
 
 
-def ideal_designs(request: BoardRequest, deadline: Deadline) -> Iterator[IdealDesign]:
+def ideal_designs(
+    request: BoardRequest, deadline: Deadline, progress: Progress | None
+) -> Iterator[IdealDesign]:
     """One for each of the kind's starts that can be tuned."""
     starts, goal = ideal_starts(request)
     for number, start in enumerate(starts, 1):
         state = AttemptState(start.first_values())
-        if goal and start.values:
-            quietly(Attempt(start, number, state, deadline=deadline).run, ("walk", "poles"))
+        own = start.two_port(state.values)
+        if goal and start.values and start.flattened(own) == own:  # or the tuning would be lost
+            attempt = Attempt(
+                start, number, state, reporter(state, None, number, progress), deadline
+            )
+            quietly(attempt.run, ("walk", "poles"))
         if number == 1 or not state.failure:
             yield IdealDesign(start, state.values, goal)
+
+
+def _flat(start: Start) -> FlatBoard:
+    return FlatBoard.of(start.flattened(start.two_port(start.first_values())))
 
 
 def _distance_from_stock(start: Start, rules: BoardRules) -> float:
     if start.origin == "the given cell":
         return -1.0
-    flat = FlatBoard.of(start.two_port(start.first_values()))
+    flat = _flat(start)
     apart = [
         min(abs(math.log(core.permittivity / epsilon)) for core in rules.cores)
         for epsilon, thickness in zip(flat.media, flat.depths, strict=True)

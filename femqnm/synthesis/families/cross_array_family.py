@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 
+from femqnm.cells.artwork import has_metal, regions
 from femqnm.cells.kinds.cross_array import CROSS_ARRAY
+from femqnm.cells.stack import Layer, Stack
 from femqnm.synthesis.families.clearances import (
     Room,
     width_rooms,
@@ -24,6 +28,17 @@ class CrossArrayStart(NamedStart):
 
     def needs_background(self, values: Values) -> bool:
         return True
+
+    def flattened(self, stack: Stack) -> Stack:
+        """Whole slabs in place of the supports, with their mean permittivity."""
+        layers = []
+        for layer in stack.layers:
+            if layer.shapes and not has_metal(layer):
+                areas = regions(layer, stack.vectors).items()
+                total = sum(material.densest * region.area for material, region in areas)
+                layer = Layer(layer.thickness, max(total / math.prod(stack.period), 1.01))
+            layers.append(layer)
+        return replace(stack, layers=tuple(layers))
 
     def rooms_of(self, name: str, values: Values, feature: float) -> Iterator[Room]:
         joined = name == "support_width" and values["support_length"] == values["period"]

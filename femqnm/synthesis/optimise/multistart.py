@@ -29,15 +29,10 @@ class Outcome:
     best: Verification | None
 
 
-def run_start(
-    start: Start,
-    number: int,
-    state: AttemptState,
-    deadline: Deadline,
-    checkpoint: Checkpoint | None = None,
-    progress: Progress | None = None,
-) -> Outcome:
-    """Take one start from its state to the end."""
+def reporter(
+    state: AttemptState, checkpoint: Checkpoint | None, number: int, progress: Progress | None
+) -> Callable[[AttemptState], None]:
+    """The function that stores a start's state, and shows the steps that are new."""
     shown = len(state.history)
 
     def save(state: AttemptState) -> None:
@@ -48,7 +43,19 @@ def run_start(
         for step in fresh if progress else ():
             progress(step)  # type: ignore[misc]
 
-    attempt = Attempt(start, number, state, save, deadline)
+    return save
+
+
+def run_start(
+    start: Start,
+    number: int,
+    state: AttemptState,
+    deadline: Deadline,
+    checkpoint: Checkpoint | None = None,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Take one start from its state to the end."""
+    attempt = Attempt(start, number, state, reporter(state, checkpoint, number, progress), deadline)
     # Trial structures may be odd; the warnings that matter come back with the verdict.
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
         attempt.run()

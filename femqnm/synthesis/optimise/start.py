@@ -69,6 +69,10 @@ class Start(ABC):
         """The values to begin at."""
         return dict(self.values)
 
+    def flattened(self, stack: Stack) -> Stack:
+        """The nearest stack that a board house can press."""
+        return stack
+
     def needs_background(self, values: Values) -> bool:
         """Whether the background must be matched too, since it will not come right by itself."""
         return bool(abs(self.goal.target.background[1, 0]) >= 0.005)
