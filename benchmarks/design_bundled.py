@@ -20,6 +20,6 @@ def run(case: str) -> Row:
 
 if __name__ == "__main__":
     names = [name.removeprefix("design-") for name in bundled_files() if name.startswith("design-")]
-    names.remove("rods")  # it has no mask, and is in full_method.py
+    names.remove("rods")  # it has no mask, and docs/solids.md has its result
     rows = run_cases(NAME, names, run)
     publish_designs(NAME, rows, COLUMNS)
