@@ -91,3 +91,18 @@ def test_arcs_follow_their_radii_and_centres():
         return Stack(x[2], [slot, Layer(0.5, 4.0)], incidence=Incidence(20))
 
     assert misses(build, [3.9, 0.1, 10], 2).max() < 5e-3
+
+
+@pytest.mark.parametrize("theta", [0, 25])
+def test_a_mesh_follows_a_period_that_moves_orders_far(theta):
+    def slots(period):
+        sheet = Layer(0, "metal", Cross(8.2, 0.8, "air"))
+        return Stack(period, [sheet, Layer(2.5, 3.0), sheet], incidence=Incidence(theta))
+
+    base = Analysis(slots(10.5), 10, "draft")
+    base.spectrum(F)
+    for period in (8.7, 9.5, 11.6, 12.8):
+        moved, fresh = (Analysis(slots(period), 10, "draft", like) for like in (base, None))
+        assert moved.spectrum(F).s == pytest.approx(fresh.spectrum(F).s, abs=0.01)
+        if not theta:
+            assert moved.modes(1).poles == pytest.approx(fresh.modes(1).poles, rel=2e-3)

@@ -159,4 +159,6 @@ class PlaneWaves:
     @cached_property
     def high(self) -> Array:
         """Which waves the condensed terms hold."""
-        return np.asarray((self.vectors**2).sum(axis=1) >= self.gap.plan.low**2)
+        low = np.unique(self.gap.cutoffs[0, self.gap.plan.is_low])
+        apart = np.abs((self.vectors**2).sum(axis=1)[:, None] - low).min(axis=1, initial=np.inf)
+        return np.asarray(apart > 1e-9 * self.gap.plan.screening**2)

@@ -65,8 +65,8 @@ class UniformPlan:
     """The discrete choices: the waves, those of them that are lines, and the lines' elements."""
 
     screening: float
-    low: float  # waves below this are lines
-    near: float  # and those below this feel a tilt exactly
+    is_low: Array  # the waves that are lines. They stay so when a change of period moves them.
+    near: float  # waves below this feel a tilt exactly
     orders: tuple[Array, Array]
     polarization: Array
     wave: Array
@@ -108,7 +108,9 @@ class UniformPlan:
             elements.append(
                 (1, 0) if medium.conductor else (count, min(8, 3 + math.ceil(1.5 * phase / count)))
             )
-        return cls(screening, low, max(near, low), orders, polarization, wave, elements)
+        return cls(
+            screening, cutoffs < low**2, max(near, low), orders, polarization, wave, elements
+        )
 
 
 class UniformRun:
@@ -281,7 +283,7 @@ class UniformRun:
     def remainder_term(self) -> Condensed:
         """What the waves that are not lines add to those sums."""
         sides = self.sides
-        high = 1.0 * (self.cutoffs >= self.plan.low**2)  # the others get a harmless cutoff
+        high = 1.0 * ~self.plan.is_low[None]  # the others get a harmless cutoff
         cutoffs = np.where(high, self.cutoffs, self.plan.screening**2)
         screened = self._screened(self.cutoffs)
 
