@@ -33,7 +33,7 @@ def board() -> Any:
     """A three-layer board whose limits are so tight that some samples fail."""
     mask = {"passband": [27.5, 29.5], "stopband": [17.7, 20.2], "theta": [0, 30]}
     mask |= {"insertion_loss": 0.6, "attenuation": 17}
-    rules = {"laminates": ["RO3003"], "max_layers": 3, "max_thickness": 1}
+    rules = {"laminates": ["RO3003"], "max_layers": 3, "max_thickness": 0.7}
     return femqnm.design({"mask": mask, "board": rules, "design": {"starts": 1}})
 
 
