@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Design, with a line on standard error for each step, and report."""
+    from femqnm.synthesis.board_design.board_result import BoardResult
     from femqnm.synthesis.designer import design
 
     try:
@@ -58,8 +59,9 @@ def run(args: argparse.Namespace) -> int:
         raise
     print(json.dumps(result.to_json()) if args.json else result)
     if args.output:
-        rest = "fab/" if getattr(result, "can_be_made", False) else "result.json"
-        rest = rest if hasattr(result, "plies") else "the spectra"
+        rest = "the spectra"
+        if isinstance(result, BoardResult):
+            rest = "fab/" if result.can_be_made else "result.json"
         print(f"Wrote cell.toml, report.html and {rest} to {args.output}", file=sys.stderr)
     return 0 if result.met else MISSED
 

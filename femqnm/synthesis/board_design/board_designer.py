@@ -22,7 +22,7 @@ from femqnm.synthesis.board_design.shortfall import beyond_reach, what_must_give
 from femqnm.synthesis.optimise.checkpoint import Checkpoint
 from femqnm.synthesis.optimise.counted_solver import Counts
 from femqnm.synthesis.optimise.deadline import Deadline
-from femqnm.synthesis.optimise.multistart import Progress
+from femqnm.synthesis.optimise.multistart import Progress, reporter
 from femqnm.synthesis.panels.panel_study import quietly
 from femqnm.synthesis.panels.samples import Samples
 
@@ -40,9 +40,9 @@ class Candidate:
     number: int
     blueprint: Blueprint
     state: BoardState
+    save: Callable[[BoardState], None]
     proof: BoardProof | None = None
     proved: dict[str, float] = field(default_factory=dict)
-    shown: int = 0
     pending: Future[BoardState] | None = None
 
 
@@ -88,7 +88,7 @@ class BoardDesigner:
             yield first
         while batch := list(itertools.islice(candidates, _AHEAD)):
             for own in batch[1:]:
-                attempt = self._attempt(own, _saver(self.checkpoint, own.number))
+                attempt = self._attempt(own, reporter(0, self.checkpoint, own.number, None))
                 own.pending = self.executor.submit(quietly, attempt.run)
             for own in batch:
                 self._centre(own)
@@ -100,24 +100,19 @@ class BoardDesigner:
             first = BoardStep(number, "circuit", "", 0.0, 0, 0.0, blueprint.name)
             state = BoardState(blueprint.values, history=[first])
         self._earlier += state.seconds
-        return Candidate(number, blueprint, state, shown=len(state.history) - 1)
+        save = reporter(len(state.history) - 1, self.checkpoint, number, self.progress)
+        return Candidate(number, blueprint, state, save)
 
     def _attempt(self, own: Candidate, save: Callable[[BoardState], None]) -> BoardAttempt:
         return BoardAttempt(self.request, own.blueprint, own.number, own.state, self.deadline, save)
 
     def _centre(self, own: Candidate) -> None:
-        self._save(own)
+        own.save(own.state)
         if own.pending:
             own.state, own.pending = own.pending.result(), None
         else:
-            quietly(self._attempt(own, lambda _: self._save(own)).run)
-        self._save(own)
-
-    def _save(self, own: Candidate) -> None:
-        _saver(self.checkpoint, own.number)(own.state)
-        fresh, own.shown = own.state.history[own.shown :], len(own.state.history)
-        for step in fresh if self.progress else ():
-            self.progress(step)  # type: ignore[misc]
+            quietly(self._attempt(own, own.save).run)
+        own.save(own.state)
 
     def _hopeful(self, state: BoardState) -> bool:
         enough = state.share >= (self.request.rules.least_yield or 0) - _YIELD_DOUBT
@@ -159,7 +154,7 @@ class BoardDesigner:
         note = f"yield {100 * proof.share:.1f} %" if proof.study else "misses"
         counted = state.counts.eigensolves, state.seconds
         state.history.append(BoardStep(own.number, "verify", level, excess, *counted, note))
-        self._save(own)
+        own.save(own.state)
         return proof
 
     def _best(self, tried: list[Candidate]) -> Candidate:
@@ -201,10 +196,6 @@ class BoardDesigner:
             inputs=self.request.tables,
             title=title,
         )
-
-
-def _saver(checkpoint: Checkpoint | None, number: int) -> Callable[[BoardState], None]:
-    return lambda state: checkpoint.save(number, state) if checkpoint else None
 
 
 def _stored_state(stored: Any) -> BoardState:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,9 +20,7 @@ from femqnm.synthesis.panels.survey import Survey
 from femqnm.synthesis.tolerance.tolerance_result import ToleranceResult
 
 _COARSER = {"normal": "draft", "fine": "normal"}
-_MESH_SHARE = (
-    0.4  # of the change from the next coarser mesh to the verdict's, which may still remain
-)
+_MESH_SHARE = 0.4  # of the change from the next coarser mesh, which may still remain
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ class BoardProof:
         """The yield."""
         return self.study.yield_fraction if self.study else 0.0
 
-    @property
+    @cached_property
     def narrowest(self) -> float:
         """Of any copper or gap."""
         widths = [

@@ -140,9 +140,7 @@ def ideal_designs(
         state = AttemptState(start.first_values())
         own = start.two_port(state.values)
         if goal and start.values and start.flattened(own) == own:  # or the tuning would be lost
-            attempt = Attempt(
-                start, number, state, reporter(state, None, number, progress), deadline
-            )
+            attempt = Attempt(start, number, state, reporter(0, None, number, progress), deadline)
             quietly(attempt.run, ("walk", "poles"))
         if number == 1 or not state.failure:
             yield IdealDesign(start, state.values, goal)

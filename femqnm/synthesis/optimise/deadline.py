@@ -44,7 +44,7 @@ class Deadline:
         """What a result says if it was cut short."""
         return (
             f"The time limit of {self.seconds:g} s ended the search, so this is the best so far. "
-            "With an output folder, the same command goes on from here."
+            "With an output folder, the same command goes on with the unfinished starts."
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

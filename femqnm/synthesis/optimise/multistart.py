@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
+from typing import Any
 
 from femqnm.errors import AccuracyWarning
 from femqnm.synthesis.design_result import Step
@@ -30,12 +31,11 @@ class Outcome:
 
 
 def reporter(
-    state: AttemptState, checkpoint: Checkpoint | None, number: int, progress: Progress | None
-) -> Callable[[AttemptState], None]:
-    """The function that stores a start's state, and shows the steps that are new."""
-    shown = len(state.history)
+    shown: int, checkpoint: Checkpoint | None, number: int, progress: Progress | None
+) -> Callable[[Any], None]:
+    """The function that stores a start's state, and shows its steps after the first `shown`."""
 
-    def save(state: AttemptState) -> None:
+    def save(state: Any) -> None:
         nonlocal shown
         if checkpoint:
             checkpoint.save(number, state)
@@ -55,7 +55,9 @@ def run_start(
     progress: Progress | None = None,
 ) -> Outcome:
     """Take one start from its state to the end."""
-    attempt = Attempt(start, number, state, reporter(state, checkpoint, number, progress), deadline)
+    attempt = Attempt(
+        start, number, state, reporter(len(state.history), checkpoint, number, progress), deadline
+    )
     # Trial structures may be odd; the warnings that matter come back with the verdict.
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
         attempt.run()

@@ -16,6 +16,7 @@ from femqnm.cells.stack import Port, Stack
 from femqnm.errors import InputError
 from femqnm.qnmt.filters import Filter
 from femqnm.solve.solver import as_stack
+from femqnm.synthesis.board_design.board_result import BoardResult
 from femqnm.synthesis.design_result import RESULT_VERSION, DesignResult
 from femqnm.synthesis.optimise.start import with_ports
 from femqnm.synthesis.specs.exposure import read_theta
@@ -51,7 +52,7 @@ def read_source(design: Any, mask: Mask | Filter | None) -> StudySource:
     if isinstance(design, DesignResult):
         ports = design.spectrum.ports
         source = StudySource(as_stack(design.cell), design.mask, (ports[0], ports[1]))
-    elif hasattr(design, "plies"):
+    elif isinstance(design, BoardResult):
         source = _from_result(design.cell, design.to_json(), "This")
     elif not isinstance(design, str | os.PathLike):
         source = StudySource(as_stack(design))
