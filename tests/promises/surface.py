@@ -8,6 +8,7 @@ import dataclasses
 import inspect
 import io
 import json
+import os
 import re
 import sys
 import tempfile
@@ -32,6 +33,36 @@ bandwidth = "5 %"
 accuracy = "draft"
 min_feature = "0.05 mm"
 """
+BOARD_REQUEST = """title = "A small stored board"
+
+[mask]
+passband = [13.6, 15]
+insertion_loss = "1.2 dB"
+stopband = [[7, 9.5], [21, 22, 8]]
+attenuation = "16 dB"
+theta = [0, 20]
+
+[board]
+laminates = ["House blend"]
+min_feature = "0.2 mm"
+yield = "80 %"
+panel = [60, 40]
+
+[design]
+accuracy = "draft"
+"""
+LAMINATES = """[core."House blend"]
+permittivity = 3.2
+spread = 0.05
+loss_tangent = 0.002
+thickness_mm = [[0.25, 0.02], [0.5, 0.03], [1.0, 0.05]]
+bondply = "House film"
+
+[bondply."House film"]
+permittivity = 2.9
+loss_tangent = 0.003
+thickness_mil = 3
+"""
 BAND = "--from 9 --to 11 --points 3 --accuracy draft"
 RUNS = {
     "design": "request.toml -o out",
@@ -44,6 +75,10 @@ RUNS = {
     "export": "zero-left -o cell.dxf",
     "new": "",
     "doctor": "",
+    "laminates": "",
+    "design board": "wifi-shield -o board --accuracy draft --workers 1",
+    "tolerance board": "board --samples 20 --checks 1 --accuracy draft --workers 1",
+    "design hopeless": "hopeless --workers 1",
 }
 PROTOCOLS = ("__iter__", "__len__", "__getitem__", "_repr_html_")
 
@@ -102,10 +137,12 @@ def json_keys():
     """The keys that each command prints with --json."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("request.toml").write_text(REQUEST, encoding="utf-8")
-        return {
-            name: sorted(key_paths(json.loads(printed([name, *words.split(), "--json"]))))
-            for name, words in RUNS.items()
-        }
+        keys = {}
+        for name, words in RUNS.items():
+            command = name.split()[0]
+            output = printed([command, *words.split(), "--json"])
+            keys[name] = sorted(key_paths(json.loads(output)))
+        return keys
 
 
 def record(folder):
@@ -129,6 +166,24 @@ def record(folder):
 
     with contextlib.suppress(KeyboardInterrupt):
         femqnm.design(folder / "request.toml", output=folder / "half-way", progress=stop)
+    record_board(folder)
+
+
+def record_board(folder):
+    """Store a laminate file, a request that uses it, and its board, finished and half way."""
+    request = folder / "board-request.toml"
+    request.write_text(BOARD_REQUEST, encoding="utf-8")
+    (folder / "laminates.toml").write_text(LAMINATES, encoding="utf-8")
+    os.environ["FEMQNM_LAMINATES"] = str(folder / "laminates.toml")
+    femqnm.design(request, output=folder / "board")
+    (folder / "board" / "report.html").unlink()
+
+    def stop(step):
+        if step.stage == "mask":
+            raise KeyboardInterrupt
+
+    with contextlib.suppress(KeyboardInterrupt):
+        femqnm.design(request, output=folder / "board-half-way", progress=stop)
 
 
 if __name__ == "__main__":

@@ -51,9 +51,10 @@ def test_flags_remain(release):
     assert lost(recorded(release, "flags"), surface.flags()) == {}
 
 
-@each_release
-def test_json_keys_remain(release):
-    assert lost(recorded(release, "keys"), surface.json_keys()) == {}
+def test_json_keys_remain():
+    present = surface.json_keys()
+    for release in RELEASES:
+        assert lost(recorded(release, "keys"), present) == {}, release.name
 
 
 @pytest.mark.parametrize(
