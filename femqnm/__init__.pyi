@@ -54,12 +54,12 @@ from .solve.results import Modes as Modes
 from .solve.results import Spectrum as Spectrum
 from .solve.solver import modes as modes
 from .solve.solver import sweep as sweep
+from .spectra.transmission import read_transmission as read_transmission
 from .synthesis.board_design.board_result import BoardResult as BoardResult
 from .synthesis.design_result import DesignResult as DesignResult
 from .synthesis.designer import design as design
 from .synthesis.specs.mask import Band as Band
 from .synthesis.specs.mask import Mask as Mask
-from .synthesis.specs.spectra.transmission import read_transmission as read_transmission
 from .synthesis.tolerance.study import tolerance as tolerance
 from .synthesis.tolerance.tolerance_result import ToleranceResult as ToleranceResult
 

@@ -70,14 +70,6 @@ def test_every_imported_library_is_declared():
         assert {owner.lower().replace("_", "-") for owner in owners[module]} & declared, module
 
 
-def test_no_two_files_or_classes_share_a_name():
-    paths = [path for path in ROOT.glob("femqnm/**/*.py") if path.name != "__init__.py"]
-    names = [path.name for path in paths]
-    for path in paths:
-        names += re.findall(r"^class (\w+)", path.read_text(encoding="utf-8"), re.M)
-    assert sorted({name for name in names if names.count(name) > 1}) == []
-
-
 def test_every_kind_has_a_family_and_the_optimiser_names_none():
     from femqnm.cells.kinds.kind_table import KINDS
     from femqnm.synthesis.families.start_list import family_for

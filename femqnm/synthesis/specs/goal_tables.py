@@ -16,11 +16,11 @@ from femqnm.errors import AccuracyWarning, InputError
 from femqnm.qnmt.expansion import Model, Real, matched_background
 from femqnm.qnmt.filters import MAX_ORDER, Filter
 from femqnm.qnmt.fit import fit_transmission, misfit
+from femqnm.spectra.hints import HINT_KEYS
+from femqnm.spectra.table_columns import UnstatedUnit
+from femqnm.spectra.transmission import read_transmission
 from femqnm.synthesis.specs.goal import Goal, make_goal
 from femqnm.synthesis.specs.mask_tables import read_mask
-from femqnm.synthesis.specs.spectra.hints import HINT_KEYS
-from femqnm.synthesis.specs.spectra.table_columns import UnstatedUnit
-from femqnm.synthesis.specs.spectra.transmission import read_transmission
 
 _FILTER_KEYS = ("family", "order", "center", "bandwidth", "band", "ripple", "attenuation", "zero")
 _WORST_MISFIT = 0.1

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from femqnm.synthesis.specs.spectra.column_names import ENTRY_FORMS, LONGEST_NAME, meaning
-from femqnm.synthesis.specs.spectra.numerals import is_numeral
-from femqnm.synthesis.specs.spectra.separators import split_fields
+from femqnm.spectra.column_names import ENTRY_FORMS, LONGEST_NAME, meaning
+from femqnm.spectra.numerals import is_numeral
+from femqnm.spectra.separators import split_fields
 
 COMMENT = re.compile(r'\s*(?:"(?=[#!%]))?(?:[#!%]+|//) ?')
 _NEAREST_LINES = 12

@@ -15,10 +15,10 @@ from femqnm.cells.keys import shown
 from femqnm.errors import InputError
 from femqnm.qnmt.expansion import Real
 from femqnm.solve.json_values import RESULT_VERSION
-from femqnm.synthesis.specs.spectra.column_choice import from_tables
-from femqnm.synthesis.specs.spectra.hints import LARGEST_SPECTRUM, ReadingHints, in_ghz, wave_name
-from femqnm.synthesis.specs.spectra.port_choice import from_matrix
-from femqnm.synthesis.specs.spectra.text_tables import MOST_COLUMNS, TextTable
+from femqnm.spectra.column_choice import from_tables
+from femqnm.spectra.hints import LARGEST_SPECTRUM, ReadingHints, in_ghz, wave_name
+from femqnm.spectra.port_choice import from_matrix
+from femqnm.spectra.text_tables import MOST_COLUMNS, TextTable
 
 _MOST_VALUES = 2_500_000
 _BROKEN = (ValueError, TypeError, OverflowError, RecursionError)

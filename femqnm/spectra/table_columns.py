@@ -12,15 +12,15 @@ import numpy as np
 from femqnm.cells.keys import shown
 from femqnm.errors import InputError
 from femqnm.qnmt.expansion import Complex, Real
-from femqnm.synthesis.specs.spectra.column_names import Meaning, meaning, units_in
-from femqnm.synthesis.specs.spectra.hints import in_ghz
-from femqnm.synthesis.specs.spectra.numerals import (
+from femqnm.spectra.column_names import Meaning, meaning, units_in
+from femqnm.spectra.hints import in_ghz
+from femqnm.spectra.numerals import (
     decimal_mark,
     doubtful_mark,
     is_numeral,
     value_of,
 )
-from femqnm.synthesis.specs.spectra.text_tables import TextTable
+from femqnm.spectra.text_tables import TextTable
 
 # Bare frequencies are in GHz below the first, in Hz from the second on, and else unknown.
 _SURELY_GHZ, _SURELY_HZ = 1e3, 1e8

@@ -11,7 +11,7 @@ import numpy as np
 from femqnm.cells.keys import shown
 from femqnm.errors import InputError
 from femqnm.qnmt.expansion import Complex, Real
-from femqnm.synthesis.specs.spectra.hints import Label, ReadingHints
+from femqnm.spectra.hints import Label, ReadingHints
 
 Entry = tuple[int, int]  # the output and the input, from 0
 _ALIKE = 0.005  # in |S21|, between two polarizations

@@ -16,9 +16,9 @@ import numpy as np
 from femqnm.cells.keys import choice, shown
 from femqnm.errors import InputError
 from femqnm.qnmt.expansion import Complex, Real
-from femqnm.synthesis.specs.spectra.hints import ReadingHints, in_ghz
-from femqnm.synthesis.specs.spectra.numerals import value_of
-from femqnm.synthesis.specs.spectra.port_choice import from_matrix
+from femqnm.spectra.hints import ReadingHints, in_ghz
+from femqnm.spectra.numerals import value_of
+from femqnm.spectra.port_choice import from_matrix
 
 _SUFFIX = re.compile(r"\.(?:[syzgh](\d{1,4})p|ts)", re.I)
 _OPTIONS = {

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 from femqnm.cells.keys import shown
 from femqnm.errors import InputError
-from femqnm.synthesis.specs.spectra.column_names import meaning
-from femqnm.synthesis.specs.spectra.headers import COMMENT, find_names
-from femqnm.synthesis.specs.spectra.numerals import is_numeral, value_of
-from femqnm.synthesis.specs.spectra.separators import split_fields, split_row
+from femqnm.spectra.column_names import meaning
+from femqnm.spectra.headers import COMMENT, find_names
+from femqnm.spectra.numerals import is_numeral, value_of
+from femqnm.spectra.separators import split_fields, split_row
 
 MOST_COLUMNS = 10_000
 _MOST_HEADERS = 1_000

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 
-from femqnm.synthesis.specs.spectra.numerals import UNITS, is_numeral
+from femqnm.spectra.numerals import UNITS, is_numeral
 
 _BEFORE_A_UNIT = re.compile(rf"(?<=\d) (?=(?:{UNITS})(?:\s|$))", re.I)
 

@@ -14,13 +14,13 @@ from femqnm.cells.keys import inside, shown
 from femqnm.cells.stack import Port
 from femqnm.errors import InputError
 from femqnm.qnmt.expansion import Real
-from femqnm.synthesis.specs.spectra.column_choice import from_tables
-from femqnm.synthesis.specs.spectra.curves import one_curve
-from femqnm.synthesis.specs.spectra.hints import LARGEST_SPECTRUM, ReadingHints, read_hints
-from femqnm.synthesis.specs.spectra.numerals import plain_text
-from femqnm.synthesis.specs.spectra.stored_arrays import from_json, from_numpy
-from femqnm.synthesis.specs.spectra.text_tables import find_tables
-from femqnm.synthesis.specs.spectra.touchstone_reader import from_touchstone, is_touchstone
+from femqnm.spectra.column_choice import from_tables
+from femqnm.spectra.curves import one_curve
+from femqnm.spectra.hints import LARGEST_SPECTRUM, ReadingHints, read_hints
+from femqnm.spectra.numerals import plain_text
+from femqnm.spectra.stored_arrays import from_json, from_numpy
+from femqnm.spectra.text_tables import find_tables
+from femqnm.spectra.touchstone_reader import from_touchstone, is_touchstone
 
 _MOST_LINES = 1_000_000
 _LOWEST_GHZ, _HIGHEST_GHZ = 1e-6, 1e7  # from 1 kHz to the ultraviolet

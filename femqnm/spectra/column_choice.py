@@ -10,11 +10,11 @@ import numpy as np
 from femqnm.cells.keys import shown
 from femqnm.errors import InputError
 from femqnm.qnmt.expansion import Real
-from femqnm.synthesis.specs.spectra.hints import Label, ReadingHints
-from femqnm.synthesis.specs.spectra.numerals import is_numeral
-from femqnm.synthesis.specs.spectra.port_choice import choose_entry, squeezed
-from femqnm.synthesis.specs.spectra.table_columns import TableColumn
-from femqnm.synthesis.specs.spectra.text_tables import TextTable
+from femqnm.spectra.hints import Label, ReadingHints
+from femqnm.spectra.numerals import is_numeral
+from femqnm.spectra.port_choice import choose_entry, squeezed
+from femqnm.spectra.table_columns import TableColumn
+from femqnm.spectra.text_tables import TextTable
 
 Trace = tuple[TableColumn, ...]  # one column, or a real and an imaginary one
 _SAME = 1e-3  # in |S21|, between two spellings of one curve
