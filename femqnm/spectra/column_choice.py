@@ -85,13 +85,13 @@ def _axes(
     given = None if label is None else _one(label, columns, "frequency_column")
     axes = []
     for table in tables:
-        own = [one for one in columns if one.table is table]
-        if given and given.index < len(own):
-            axes.append(own[given.index])
+        in_table = [one for one in columns if one.table is table]
+        if given and given.index < len(in_table):
+            axes.append(in_table[given.index])
             continue
-        swept = [one for one in own if one.says.is_axis and not one.is_constant]
+        swept = [one for one in in_table if one.says.is_axis and not one.is_constant]
         named = [one for one in swept if one.says.frequency] or swept
-        axes += named or [one for one in own if one.says.is_axis] or [_unnamed_axis(own)]
+        axes += named or [one for one in in_table if one.says.is_axis] or [_unnamed_axis(in_table)]
     return axes
 
 
@@ -149,10 +149,10 @@ def _port_names(entries: Iterable[tuple[str, str]]) -> list[str]:
 
 def _stack_waves(columns: list[TableColumn], ports: int) -> list[str] | None:
     """femqnm's CSV names no ports, but only those of the order (0, 0) keep their impedance."""
-    own = [one for one in columns if re.fullmatch(r"z\d+_ohm", one.name.lower())]
-    if len(own) != ports or ports < 4 or len(own[0].fields) < 2:
+    z_columns = [one for one in columns if re.fullmatch(r"z\d+_ohm", one.name.lower())]
+    if len(z_columns) != ports or ports < 4 or len(z_columns[0].fields) < 2:
         return None
-    impedances = [one.read()[0].real for one in own]
+    impedances = [one.read()[0].real for one in z_columns]
     steady = [n for n, z in enumerate(impedances) if 0 < z.max() <= z.min() * (1 + 1e-9)]
     if len(steady) != 4:
         return None
@@ -205,5 +205,5 @@ def _curve(trace: Trace, axes: list[TableColumn], hints: ReadingHints) -> tuple[
 
 def _axis_of(column: TableColumn, axes: list[TableColumn]) -> TableColumn:
     """Where each trace has its own frequencies, they stand to its left."""
-    own = [axis for axis in axes if axis.table is column.table]
-    return next((axis for axis in reversed(own) if axis.index < column.index), own[0])
+    in_table = [axis for axis in axes if axis.table is column.table]
+    return next((axis for axis in reversed(in_table) if axis.index < column.index), in_table[0])

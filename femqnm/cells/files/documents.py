@@ -66,8 +66,9 @@ def normalise_tables(tables: object) -> dict[str, Any]:
     """
     if not isinstance(tables, Mapping):
         raise InputError(f"Expected a file's tables, as a dict, not {shown(tables)}.")
-    own: object = next((v for k, v in tables.items() if plain_key(str(k)) == "parameters"), {})
-    result: dict[str, Any] = _normalised(tables, (), own if isinstance(own, Mapping) else {})
+    found = [table for key, table in tables.items() if plain_key(str(key)) == "parameters"]
+    parameters = found[0] if found and isinstance(found[0], Mapping) else {}
+    result: dict[str, Any] = _normalised(tables, (), parameters)
     version = result.get("format", FORMAT)
     if str(version).strip() not in (str(FORMAT), f"{FORMAT}.0"):
         raise InputError(

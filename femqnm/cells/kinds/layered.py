@@ -139,8 +139,8 @@ class _Reader:
 
     def parameter(self, name: str) -> float:
         period = self.lengths.get("a")
-        own = find_name("a", self.given)
-        if own and own != name and self.parameter(own) != period:
+        namesake = find_name("a", self.given)
+        if namesake and namesake != name and self.parameter(namesake) != period:
             period = None  # "0.5 a" could mean the period or the parameter
         return read_parameter(self.given[name], name, period)
 

@@ -130,9 +130,9 @@ def _read_table(kind: NamedKind, table: Mapping[str, Any], laminates_lose: bool)
         values["roughness"] = roughness
     _check_counts(kind, values)
     if losses and laminates_lose:
-        own = values.get("loss_tangent", 0.0)
-        own = own if isinstance(own, list) else [own] * len(permittivities)
-        values["loss_tangent"] = [losses.get(index, loss) for index, loss in enumerate(own)]
+        typed = values.get("loss_tangent", 0.0)
+        typed = typed if isinstance(typed, list) else [typed] * len(permittivities)
+        values["loss_tangent"] = [losses.get(index, loss) for index, loss in enumerate(typed)]
     return values
 
 

@@ -64,7 +64,9 @@ class _SolidReader:
             listed = enumerate(entries(value, key, 9))
             return [self.numbers(entry, f"{key}[{index}]", units) for index, entry in listed]
         if isinstance(value, Mapping):
-            return {name: self._entry(name, own, f"{key}.{name}") for name, own in value.items()}
+            return {
+                name: self._entry(name, entry, f"{key}.{name}") for name, entry in value.items()
+            }
         try:
             return read_linear(value, key, units, self.values)
         except InputError as error:
@@ -78,8 +80,8 @@ class _SolidReader:
             if laminate := self._laminate(value.get("permittivity"), f"{key}.permittivity"):
                 value = {**laminate, **value, "permittivity": laminate["permittivity"]}
             return {
-                name: self.numbers(own, f"{key}.{name}", MATERIAL_UNITS.get(name, {}))
-                for name, own in check_keys(value, SOLID_MATERIAL_KEYS, key).items()
+                name: self.numbers(entry, f"{key}.{name}", MATERIAL_UNITS.get(name, {}))
+                for name, entry in check_keys(value, SOLID_MATERIAL_KEYS, key).items()
             }
         if name := find_name(value, NAMED_MATERIALS):
             return NAMED_MATERIALS[name].entry()

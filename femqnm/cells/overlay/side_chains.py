@@ -91,9 +91,9 @@ def joined(loop: SideArray, fixed: NDArray[np.bool_], tolerance: float) -> Conto
 
 
 def _merged(run: SideArray, tolerance: float) -> Contour:
-    own, turn = rows_of(run.start, run.turn), run.turn.sum()
+    unmerged, turn = rows_of(run.start, run.turn), run.turn.sum()
     if len(run) == 1:
-        return own
+        return unmerged
     ends, part = [run.start[0], run.end[-1]], np.zeros(len(run), dtype=np.intp)
     if abs(turn) > np.pi + 1e-9:
         passed = run.turn.cumsum() / turn
@@ -102,9 +102,9 @@ def _merged(run: SideArray, tolerance: float) -> Contour:
         part[passed - run.turn / turn / 2 > 0.5] = 1
     points, count = np.array(ends), len(ends) - 1
     if (points[1:] == points[:-1]).any():
-        return own
+        return unmerged
     merged = SideArray(points[:-1], points[1:], np.full(count, turn / count), part[:count])
     # Steps that are each too small to see can add up to a curve.
     if merged[part].distance(run.at(0.5)).max() > 4 * tolerance:
-        return own
+        return unmerged
     return rows_of(merged.start, merged.turn)

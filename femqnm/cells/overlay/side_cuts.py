@@ -36,14 +36,14 @@ class CutSides:
 
         `which` is sorted, and each of its pieces is its own twin.
         """
-        own, count = self.pieces[which], int(self.pieces.owner.max()) + 1
-        low, high = np.sort([own.start.imag, own.end.imag], axis=0)
-        middle = own.at(0.5)
+        chosen, count = self.pieces[which], int(self.pieces.owner.max()) + 1
+        low, high = np.sort([chosen.start.imag, chosen.end.imag], axis=0)
+        middle = chosen.at(0.5)
         middle = middle.real + 1j * np.clip(middle.imag, low, high)
         place, owner = enclosing(self.pieces, middle, lambda i, j: which[i] != self.twin[j])
         seen = place * count + owner
         # The ray starts just above the middle: beside a piece that rises, and over a level one.
-        step = own.end - own.start
+        step = chosen.end - chosen.start
         sees_left = np.where(middle.imag < high, step.imag < 0, step.real > 0)
         twins = np.flatnonzero(np.isin(self.twin, which))
         place = np.searchsorted(which, self.twin[twins])

@@ -72,11 +72,11 @@ class Element(Shape):
         yield from ()
 
     def __post_init__(self) -> None:
-        own = vars(self)
+        attributes = vars(self)
         for name, (sort, default) in _dimensions(type(self)).items():
-            if own[name] is not None or default is not None:
-                own[name] = sort.checked(own[name], f"{self.key}.{name}")
-        own.update(
+            if attributes[name] is not None or default is not None:
+                attributes[name] = sort.checked(attributes[name], f"{self.key}.{name}")
+        attributes.update(
             material=as_material(self.material),
             center=pair(self.center, "center"),
             angle=quantities.angle(self.angle, "angle"),

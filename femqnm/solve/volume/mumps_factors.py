@@ -26,8 +26,8 @@ class MumpsFactors:
     def __init__(self, matrices: list[Sparse], symmetric: bool) -> None:
         self._team, self._key, size = Team.current, next(_numbers), matrices[0].shape[0]
         ends = np.linspace(0, size, self._team.size + 1).astype(int).tolist()
-        self._rows = [slice(*own) for own in itertools.pairwise(ends)]
-        self._own = self._call(None)[0]
+        self._rows = [slice(*bounds) for bounds in itertools.pairwise(ends)]
+        self._first_rank = self._call(None)[0]
         while matrices:
             matrix = _upper(matrices.pop(0)) if symmetric else matrices.pop(0)
             matrix.sort_indices()
@@ -45,7 +45,9 @@ class MumpsFactors:
             )
 
     def _call(self, method: str | None, rows: Any = None, *options: Any) -> list[Any]:
-        parts = [rows if rows is None or self._team.size == 1 else rows[own] for own in self._rows]
+        parts = [
+            rows if rows is None or self._team.size == 1 else rows[span] for span in self._rows
+        ]
         return self._team.call(_on_rank, [(self._key, method, part, *options) for part in parts])
 
     def solve(self, right: Array) -> Array:
@@ -70,13 +72,13 @@ def _upper(matrix: Sparse) -> Sparse:
 
 def _on_rank(team: Team, key: int, method: str | None, *arguments: Any) -> Any:
     if method is None:
-        own = team.kept[key] = _OwnRows(team.comm)
-        return None if team.rank else own
-    own = team.kept.pop(key) if method == "close" else team.kept[key]
-    return getattr(own, method)(*arguments)
+        part = team.kept[key] = _RankRows(team.comm)
+        return None if team.rank else part
+    part = team.kept.pop(key) if method == "close" else team.kept[key]
+    return getattr(part, method)(*arguments)
 
 
-class _OwnRows:
+class _RankRows:
     """One rank's part. Every method is collective, and first takes this rank's rows or None."""
 
     def __init__(self, comm: Any) -> None:
@@ -87,7 +89,7 @@ class _OwnRows:
         matrix = PETSc.Mat().create(self.comm)
         matrix.setSizes([rows.shape] * 2)
         matrix.setType("sbaij" if symmetric else "aij")
-        indices = (np.asarray(own, PETSc.IntType) for own in (rows.indptr, rows.indices))
+        indices = (np.asarray(array, PETSc.IntType) for array in (rows.indptr, rows.indices))
         matrix.setPreallocationCSR((*indices, rows.data))
         matrix.assemble()
         self.matrices.append(matrix)

@@ -41,20 +41,22 @@ class Drawn:
     def strokes(self) -> Iterator[Stroke]:
         """Its lines, or its boundary."""
         entity, kind = self.entity, self.entity.dxftype()
-        own = entity.dxf
+        attributes = entity.dxf
         world = _Plane(self.matrix)
         if kind == "LINE":
-            yield from world.polyline([own.start, own.end], [0, 0], closed=False)
+            yield from world.polyline([attributes.start, attributes.end], [0, 0], closed=False)
         elif kind == "ELLIPSE":
-            axes = own.major_axis, entity.minor_axis
-            yield world.conic(own.center, *axes, own.start_param, own.end_param)
+            axes = attributes.major_axis, entity.minor_axis
+            yield world.conic(
+                attributes.center, *axes, attributes.start_param, attributes.end_param
+            )
         elif kind == "SPLINE":
             yield world.spline(entity.construction_tool())
         elif kind == "POLYLINE" and entity.is_3d_polyline:
             yield from world.polyline(*_vertices(entity), entity.is_closed)
         elif kind in ("CIRCLE", "ARC", "LWPOLYLINE", "POLYLINE", "HATCH", "SOLID", "TRACE"):
             ocs = Matrix44.ucs(entity.ocs().ux, entity.ocs().uy, entity.ocs().uz)
-            yield from _in_own_plane(entity, kind, _Plane(ocs @ self.matrix))
+            yield from _in_object_plane(entity, kind, _Plane(ocs @ self.matrix))
         else:
             raise InputError(
                 f"it has a {shown(kind)} entity on the layer {shown(self.layer)}, which is no "
@@ -95,22 +97,24 @@ def _visit(
                 yield from _visit(block, layer, copy.matrix44() @ matrix, depth + 1)
 
 
-def _in_own_plane(entity: Any, kind: str, plane: _Plane) -> Iterator[Stroke]:
-    own = entity.dxf
+def _in_object_plane(entity: Any, kind: str, plane: _Plane) -> Iterator[Stroke]:
+    attributes = entity.dxf
     if kind in ("CIRCLE", "ARC"):
-        angles = (own.start_angle, own.end_angle) if kind == "ARC" else (0, 360)
-        yield plane.arc(own.center, abs(own.radius), *angles)
+        angles = (attributes.start_angle, attributes.end_angle) if kind == "ARC" else (0, 360)
+        yield plane.arc(attributes.center, abs(attributes.radius), *angles)
     elif kind in ("SOLID", "TRACE"):
         corners = entity.vertices()
         yield from plane.polyline(corners, [0] * len(corners), closed=True)
     elif kind == "HATCH":
         for path in (
-            entity.paths.rendering_paths(own.hatch_style) if own.hatch_style else entity.paths
+            entity.paths.rendering_paths(attributes.hatch_style)
+            if attributes.hatch_style
+            else entity.paths
         ):
             yield from _hatch_path(path, plane)
     elif entity.has_width or (kind == "POLYLINE" and not entity.is_2d_polyline):
         raise InputError(
-            f"the layer {shown(own.layer)} has a polyline with a width, or a mesh. Draw the "
+            f"the layer {shown(attributes.layer)} has a polyline with a width, or a mesh. Draw the "
             "copper's edges with lines of no width, or as a hatch."
         )
     else:
@@ -122,7 +126,7 @@ def _vertices(line: Any) -> tuple[list[Any], list[float]]:
         rows = line.get_points("xyb")
         return [row[:2] for row in rows], [row[2] for row in rows]
     shown_ones = [v.dxf for v in line.vertices if not v.dxf.flags & 16]  # 16: a spline's frame
-    return [own.location for own in shown_ones], [own.bulge for own in shown_ones]
+    return [vertex.location for vertex in shown_ones], [vertex.bulge for vertex in shown_ones]
 
 
 def _hatch_path(path: Any, plane: _Plane) -> Iterator[Stroke]:

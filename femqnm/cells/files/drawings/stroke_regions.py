@@ -103,8 +103,8 @@ def _layered(sides: SideArray, size: float, name: str) -> tuple[SideArray, list[
         ]
     )
     shared = sparse.coo_array(faces.T @ faces)  # how many sides of pieces two figures both cover
-    one, two, own = shared.row, shared.col, shared.diagonal()
-    within, around = shared.data == own[one], shared.data == own[two]
+    one, two, covered = shared.row, shared.col, shared.diagonal()
+    within, around = shared.data == covered[one], shared.data == covered[two]
     depth: Indices = np.zeros(count, dtype=np.intp)
     inner, outer = one[within & ~around], two[within & ~around]
     while (depth[inner] <= depth[outer]).any():

@@ -199,10 +199,10 @@ class CellModel:
         """Copy each wall's curves to the other, as a body that only touches one needs."""
         occ, copies = self.gmsh.model.occ, []
         for end, sign in ((0, 1), (1, -1)):
-            own = occ.copy([(2, tag) for tag in self._on_wall(axis, end, 2)[0]])
-            own += occ.copy([(1, tag) for tag in self._on_wall(axis, end, 1)[0]])
-            occ.translate(own, *(sign * self.scale * self.domain.shift(axis)))
-            copies += own
+            wall = occ.copy([(2, tag) for tag in self._on_wall(axis, end, 2)[0]])
+            wall += occ.copy([(1, tag) for tag in self._on_wall(axis, end, 1)[0]])
+            occ.translate(wall, *(sign * self.scale * self.domain.shift(axis)))
+            copies += wall
         self._fragment(copies)
 
     def repeat_walls(self) -> None:
@@ -221,7 +221,9 @@ def _copy_triangles(model: Any, source: int, target: int, shift: Reals) -> None:
     if len(moved):
         mesh.addNodes(2, target, [], moved, model.getParametrization(2, target, moved))
     nodes = [mesh.getNodes(2, target, includeBoundary=True)]
-    nodes += [mesh.getNodes(*own, includeBoundary=True) for own in mesh.getEmbedded(2, target)]
+    nodes += [
+        mesh.getNodes(*entity, includeBoundary=True) for entity in mesh.getEmbedded(2, target)
+    ]
     tags, points = (np.concatenate([part[column] for part in nodes]) for column in (0, 1))
     corners = mesh.getNodesByElementType(_TRIANGLE, source)[1].reshape(-1, 3) + shift
     distances, found = KDTree(points.reshape(-1, 3)).query(corners)

@@ -56,8 +56,8 @@ def _copied(
     originals, copies = list(nodes), {}
     marks = np.array([_marks(curve) for curve in originals])
     for curve, shift in shifts.items():
-        own = _marks(curve) - shift
-        misfits = [abs(marks - sense).max(axis=(1, 2)) for sense in (own, own[::-1])]
+        moved = _marks(curve) - shift
+        misfits = [abs(marks - sense).max(axis=(1, 2)) for sense in (moved, moved[::-1])]
         backward, index = np.unravel_index(np.argmin(misfits), (2, len(marks)))
         shares = nodes[originals[index]] / originals[index].distances[-1]
         copies[curve] = curve.distances[-1] * (1 - shares[::-1] if backward else shares)

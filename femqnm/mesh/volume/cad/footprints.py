@@ -35,7 +35,7 @@ def _odd_pieces(occ: Any, contours: Sequence[Contour], scale: float, z: float) -
     """For contours that touch or cross."""
     faces = [face for contour in contours for face in footprint(occ, [contour], scale, z)]
     pieces, children = occ.fragment(faces, [])
-    covers = [piece for own in children for piece in own]
+    covers = [piece for parts in children for piece in parts]
     occ.remove([piece for piece in pieces if covers.count(piece) % 2 == 0], recursive=True)
     return [piece for piece in pieces if covers.count(piece) % 2]
 

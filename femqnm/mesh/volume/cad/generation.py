@@ -88,7 +88,7 @@ def generate(
 ) -> Generated:
     """`sizes` are in mm for each material, `extra` has further sources of the size field."""
     model, scale = cell.gmsh.model, cell.scale
-    volume_sizes = {tag: scale * sizes[own] for tag, own in cell.parts[VOLUME].items()}
+    volume_sizes = {tag: scale * sizes[material] for tag, material in cell.parts[VOLUME].items()}
     outline = cell.outline()
     largest, curves = max(volume_sizes.values()), sample_curves(model)
     gaps = clearances(curves, largest)
@@ -102,7 +102,7 @@ def generate(
         curves, field, _curve_limits(model, curves, volume_sizes), cell.domain, scale
     )
     per_node = _PER_NODE[any(material.metal for material in cell.scene.materials)]
-    count = per_node * sum(len(own) + 1 for own in nodes.values())
+    count = per_node * sum(len(inner) + 1 for inner in nodes.values())
     count += sum(4 * model.occ.getMass(3, tag) / size**3 for tag, size in volume_sizes.items())
     check(count)
     add_nodes(model, nodes)
@@ -131,29 +131,29 @@ def _curve_limits(
 
 
 def _extracted(
-    cell: CellModel, own_entities: Entities
+    cell: CellModel, mesh_entities: Entities
 ) -> tuple[meshio.Mesh, tuple[Place, ...], Indices, Reals, Reals]:
     model = cell.gmsh.model
     tags, coordinates, _ = model.mesh.getNodes()
     points, entities = np.zeros((int(tags.max()) + 1, 3)), np.zeros((int(tags.max()) + 1, 2), int)
     points[tags] = coordinates.reshape(-1, 3) / cell.scale
     shares, freedom = np.zeros(len(points)), np.zeros((len(points), 3, 3))
-    for entity in own_entities:
-        own, _, parameters = model.mesh.getNodes(*entity, returnParametricCoord=entity[0] == 1)
-        entities[own] = entity
+    for entity in mesh_entities:
+        nodes, _, parameters = model.mesh.getNodes(*entity, returnParametricCoord=entity[0] == 1)
+        entities[nodes] = entity
         if entity[0] == 3:
-            freedom[own] = np.eye(3)
+            freedom[nodes] = np.eye(3)
         elif entity[0] == 2 and model.getType(*entity) == "Plane":
             normal = model.getNormal(entity[1], [0, 0])
-            freedom[own] = np.eye(3) - np.outer(normal, normal)
+            freedom[nodes] = np.eye(3) - np.outer(normal, normal)
         elif entity[0] == 1:
-            shares[own] = np.interp(
+            shares[nodes] = np.interp(
                 parameters, np.ravel(model.getParametrizationBounds(*entity)), [0, 1]
             )
     freedom[
         cell.domain.on_walls(points, ON_WALL)[:, cell.domain.periodic_axes].any(axis=(1, 2))
     ] = 0
-    places, blocks, materials = tuple(place for place, own in cell.parts.items() if own), [], []
+    places, blocks, materials = tuple(place for place, tags in cell.parts.items() if tags), [], []
     for place in places:
         kind, order = (_TETRA10, _TO_MESHIO) if place == VOLUME else (_TRIANGLE6, list(range(6)))
         parts = [

@@ -59,7 +59,7 @@ class SizeField:
             distance, reach = add("Distance", CurvesList=[holder]), (self.largest - size) / growth
             parts.append(add("Threshold", InField=distance, DistMax=reach, **limits))
         for size in set(volume_sizes.values()):
-            volumes = [tag for tag, own in volume_sizes.items() if own == size]
+            volumes = [tag for tag, wanted in volume_sizes.items() if wanted == size]
             parts.append(add("Constant", VolumesList=volumes, VIn=size, VOut=self.largest))
         field.setAsBackgroundMesh(add("Min", FieldsList=parts))
 
