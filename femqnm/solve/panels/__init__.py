@@ -1,0 +1,1 @@
+"""The methods behind `Panel`. Each gives S under several lights, and its slopes."""
