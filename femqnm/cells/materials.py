@@ -178,8 +178,8 @@ class Material:
     @property
     def principal(self) -> Triple:
         """The real permittivities along x, y and z."""
-        own = self.permittivity
-        return own if isinstance(own, tuple) else (own, own, own)
+        given = self.permittivity
+        return given if isinstance(given, tuple) else (given, given, given)
 
     @property
     def densest(self) -> float:
@@ -202,8 +202,8 @@ class Material:
     def entry(self) -> Any:
         """The material as a cell file spells it."""
         if self.metal:
-            own = {key: getattr(self, key) for key in METAL_KEYS}
-            return {key: value for key, value in own.items() if value is not None} or "metal"
+            stated = {key: getattr(self, key) for key in METAL_KEYS}
+            return {key: value for key, value in stated.items() if value is not None} or "metal"
         if isinstance(self.permittivity, tuple):
             return {"permittivity": list(self.permittivity), "loss_tangent": self.loss_tangent}
         if self.loss_tangent:

@@ -172,9 +172,9 @@ class Curves:
         other, arc = other[arc.bent], arc[arc.bent]
         normal = other.offset(arc.center)[2]
         points = arc.center + np.array([[1], [-1]]) * normal / np.abs(arc.curvature)
-        (own, _, ours), (fraction, left, theirs) = arc.offset(points), other.offset(points)
+        (arc_fraction, _, ours), (fraction, left, theirs) = arc.offset(points), other.offset(points)
         bend = ((arc.curvature * ours - other.curvature * theirs) / theirs).real
-        inside = np.maximum(np.abs(own - 0.5), np.abs(fraction - 0.5)) < 0.5 + 1e-9
+        inside = np.maximum(np.abs(arc_fraction - 0.5), np.abs(fraction - 0.5)) < 0.5 + 1e-9
         parts = (np.abs(bend) > 1e-4 * np.abs(arc.curvature)) & (bend * left > -1e-9)
         found = inside & parts & (np.abs(left) < reach)
         return points[found], (points - left * theirs)[found], np.abs(bend)[found]

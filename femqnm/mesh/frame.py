@@ -78,7 +78,7 @@ def _rectangle(first: complex, second: complex) -> tuple[float, float]:
     """The shortest nearby lattice vectors along x and along y; infinite if there is none."""
     near = [m * first + n * second for m, n in itertools.product(range(-2, 3), repeat=2)]
     x, y = (
-        min((v.real for v in own if abs(v.imag) < 1e-9 * v.real), default=math.inf)
-        for own in (near, [-1j * v for v in near])
+        min((v.real for v in turned if abs(v.imag) < 1e-9 * v.real), default=math.inf)
+        for turned in (near, [-1j * v for v in near])
     )
     return x, y

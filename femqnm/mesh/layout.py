@@ -140,8 +140,8 @@ class Layout:
     def _kinds(self) -> list[str]:
         kinds = []
         for pattern in self.patterns:
-            own = pattern.conductors[pattern.present[0]]
-            solid = pattern.has_metal and not (own and math.isfinite(own.thickness))
+            conductor = pattern.conductors[pattern.present[0]]
+            solid = pattern.has_metal and not (conductor and math.isfinite(conductor.thickness))
             meshed = not pattern.uniform or pattern.mixes_polarizations
             kinds.append("group" if meshed else "wall" if solid else "gap")
         # Uniform metal that touches a mesh needs that mesh for its currents.
@@ -181,8 +181,8 @@ class Layout:
         """The metal of a wall at this layer, or of the back just past the last; None if perfect."""
         if layer == len(self.patterns):
             return Conductor.of(METAL, math.inf, self.stack)
-        own = self.patterns[layer].conductors[self.patterns[layer].present[0]]
-        return own and own.opaque()
+        conductor = self.patterns[layer].conductors[self.patterns[layer].present[0]]
+        return conductor and conductor.opaque()
 
     def thickness(self, run: LayerRun) -> float:
         """The run's extent along z."""

@@ -50,18 +50,22 @@ class Pattern:
         size = max(frame.period)
         depth = layer.thickness or LOSSY_SHEET * size
         self.conductors = [
-            own if own is None or layer.thickness or material.sheet_resistance else own.opaque()
+            conductor
+            if conductor is None or layer.thickness or material.sheet_resistance
+            else conductor.opaque()
             for material in self.materials
-            for own in [Conductor.of(material, depth, stack)]
+            for conductor in [Conductor.of(material, depth, stack)]
         ]
         self.thickness = depth if any(self.conductors) else layer.thickness
-        self.perfect = self.metal & np.array([own is None for own in self.conductors])
-        self.hard = np.array([bool(own and own.is_hard(k, size)) for own in self.conductors])
+        self.perfect = self.metal & np.array([conductor is None for conductor in self.conductors])
+        self.hard = np.array(
+            [bool(conductor and conductor.is_hard(k, size)) for conductor in self.conductors]
+        )
         self.rank = 1 * self.metal + (self.perfect | self.hard)
         # A sheet without thickness has no dielectric, so only its metal tells regions apart.
         keys = [
-            (True, own) if material.metal else material if layer.thickness else None
-            for material, own in zip(self.materials, self.conductors, strict=True)
+            (True, conductor) if material.metal else material if layer.thickness else None
+            for material, conductor in zip(self.materials, self.conductors, strict=True)
         ]
         self.names = np.array([keys.index(key) for key in keys])
 
@@ -73,11 +77,11 @@ class Pattern:
         parts = np.split(steps, np.cumsum([len(outline) for outline in self.outlines])[:-1])
         other.outlines = [
             Curves(
-                own.start + step,
-                own.end + step[np.abs(own.end[:, None] - own.start).argmin(1)],
-                own.turn,
+                outline.start + step,
+                outline.end + step[np.abs(outline.end[:, None] - outline.start).argmin(1)],
+                outline.turn,
             )
-            for own, step in zip(self.outlines, parts, strict=True)
+            for outline, step in zip(self.outlines, parts, strict=True)
         ]
         return other
 

@@ -150,11 +150,11 @@ class PatternedRun:
     def surfaces(self) -> Iterator[tuple[Surface, Array, Sparse]]:
         """Each admittance of lossy metal, with the unknowns and the matrix that it multiplies."""
         for conductor, face, cells in self._skins:
-            own = face.plane.ordered(face.free)
+            free = face.plane.ordered(face.free)
             yield (
                 (conductor, "surface"),
                 np.r_[face.unknowns],
-                _face_mass(face.plane, cells)[own][:, own],
+                _face_mass(face.plane, cells)[free][:, free],
             )
         for layer in self.run.layers:
             members = [index for index, part in enumerate(self._slices) if part.layer == layer]
@@ -180,10 +180,10 @@ class PatternedRun:
     ) -> Iterator[tuple[Surface, Array, Sparse]]:
         """The two-sided impedance of a layer that is thin against its skin depth."""
         front, back = self.faces[slabs[0]], self.faces[slabs[-1] + 1]
-        own = [face.plane.ordered(face.free) for face in (front, back)]
-        unknowns = np.concatenate(own)
+        free = [face.plane.ordered(face.free) for face in (front, back)]
+        unknowns = np.concatenate(free)
         even = _face_mass(front.plane, cells)[unknowns][:, unknowns] / 2
-        signs = scipy.sparse.diags(np.repeat([1.0, -1.0], [len(part) for part in own]))
+        signs = scipy.sparse.diags(np.repeat([1.0, -1.0], [len(part) for part in free]))
         numbers = np.r_[front.unknowns, back.unknowns]
         yield (conductor, "even"), numbers, even
         yield (conductor, "odd"), numbers, signs @ even @ signs
@@ -209,7 +209,9 @@ class PatternedRun:
 
 
 def _conductors(pattern: Pattern) -> list[tuple[int, Conductor]]:
-    return [(label, own) for label in pattern.present if (own := pattern.conductors[label])]
+    return [
+        (label, conductor) for label in pattern.present if (conductor := pattern.conductors[label])
+    ]
 
 
 def _links_faces(layout: Layout, layer: int, conductor: Conductor) -> bool:

@@ -121,11 +121,13 @@ class StackOperator:
     def condensed(self) -> list[Condensed]:
         """The terms of all uniform layers and guides."""
         guides = [guide for group in self.groups for guide in group.guides]
-        own: dict[int, Condensed] = {}  # by face: a sheet without thickness has two gaps on one
-        for face, term in (pair for gap in self.gaps for pair in gap.own_terms()):
-            own[id(face)] = own[id(face)].plus(term) if id(face) in own else term
+        screened: dict[
+            int, Condensed
+        ] = {}  # by face: a sheet without thickness has two gaps on one
+        for face, term in (pair for gap in self.gaps for pair in gap.screened_terms()):
+            screened[id(face)] = screened[id(face)].plus(term) if id(face) in screened else term
         remainders = [gap.remainder_term() for gap in self.gaps if gap.faces]
-        return [*guides, *own.values(), *remainders]
+        return [*guides, *screened.values(), *remainders]
 
     @cached_property
     def metal(self) -> dict[Surface, Sparse]:
@@ -134,7 +136,7 @@ class StackOperator:
         for group in self.groups:
             for key, numbers, matrix in group.surfaces():
                 parts.setdefault(key, []).append((numbers, matrix))
-        return {key: scattered_sum(own, self.meshed) for key, own in parts.items()}
+        return {key: scattered_sum(blocks, self.meshed) for key, blocks in parts.items()}
 
     @cached_property
     def surfaces(self) -> list[Surface]:
@@ -155,7 +157,7 @@ class StackOperator:
         return [
             1.0,
             -eigenvalue,
-            *(complex(own.admittance(role, k)) for own, role in self.surfaces),
+            *(complex(conductor.admittance(role, k)) for conductor, role in self.surfaces),
         ]
 
     def slopes(self, eigenvalue: complex) -> list[complex]:

@@ -58,7 +58,7 @@ class ThinSheet:
                     return "exact"
             return "static" if k * pattern.thickness < _STATIC_PHASE else "slabs"
 
-        walls = tuple(own.electric for own in plane.walls)
+        walls = tuple(axis.electric for axis in plane.walls)
         chosen = layout.plan.keep(("guide", layer, walls), method)
         return None if chosen == "slabs" else replace(sheet, exact=chosen == "exact")
 
@@ -88,11 +88,13 @@ class ThinSheet:
         waves = self.plane.remembered(
             ("sources", key, unknowns.tobytes()), partial(guide.sources, modes, unknowns)
         )
-        own, across = admittance.thin_sheet(medium.thickness, waves.cutoffs * [[medium.ratio], [1]])
+        on_face, across = admittance.thin_sheet(
+            medium.thickness, waves.cutoffs * [[medium.ratio], [1]]
+        )
 
         def weights(eigenvalue: complex) -> Weights:
             scale = np.array([[-eigenvalue * medium.epsilon], [1]])
-            return (same := scale * own), scale * across, same
+            return (same := scale * on_face), scale * across, same
 
         def magnetic() -> tuple[list[CurlWaves], Weights]:
             curls = self.plane.remembered(("curls", key), partial(guide.curl_waves, modes))

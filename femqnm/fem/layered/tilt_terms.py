@@ -37,16 +37,21 @@ class CurlSamples:
         wanted, count = {id(unknowns) for term in terms for unknowns, _ in term.faces}, 0
         for face in (face for group in model.groups for face in group.faces):
             if id(face.unknowns) in wanted:
-                own = face.plane.remembered(("tilt", face.free.tobytes()), partial(_on_face, face))
-                self._rows[id(face.unknowns)] = slice(count, count := count + own[0].shape[0])
-                blocks.append((np.r_[face.unknowns], own))
+                samples = face.plane.remembered(
+                    ("tilt", face.free.tobytes()), partial(_on_face, face)
+                )
+                self._rows[id(face.unknowns)] = slice(count, count := count + samples[0].shape[0])
+                blocks.append((np.r_[face.unknowns], samples))
         self._faces = count
         blocks += [(slab.numbers, slab.curl_samples()) for slab in model.slabs if slabs]
         self.matrices = [
             scipy.sparse.vstack(
                 [
                     scipy.sparse.csr_matrix((0, model.meshed)),
-                    *(_widened(own[part], numbers, model.meshed) for numbers, own in blocks),
+                    *(
+                        _widened(samples[part], numbers, model.meshed)
+                        for numbers, samples in blocks
+                    ),
                 ],
                 "csr",
             )
@@ -59,10 +64,10 @@ class CurlSamples:
         result[: self._faces] = 0
         for term in self._terms:
             rows = [self._rows[id(unknowns)] for unknowns, _ in term.faces]
-            for own, product in zip(
-                rows, term.magnetic_product([samples[own] for own in rows]), strict=True
+            for face_rows, product in zip(
+                rows, term.magnetic_product([samples[face_rows] for face_rows in rows]), strict=True
             ):
-                result[own] += product
+                result[face_rows] += product
         return result
 
 
@@ -83,14 +88,14 @@ def tilt_products(
 
     `of` gives the samples of the vectors' own sector with some of its symmetries turned over.
     """
-    own, products = of((False, False)), list[Any]([None] * 5)
-    plain = own.weighted(own.matrices[0] @ vectors)
+    unflipped, products = of((False, False)), list[Any]([None] * 5)
+    plain = unflipped.weighted(unflipped.matrices[0] @ vectors)
     crossed = []
     for axis in np.flatnonzero(axes):
         other = of(FLIPS[axis])
-        tilted = other.weighted(own.matrices[1 + axis] @ vectors)
+        tilted = other.weighted(unflipped.matrices[1 + axis] @ vectors)
         products[axis] = other.matrices[0].T @ tilted - other.matrices[1 + axis].T @ plain
-        products[2 + axis] = own.matrices[1 + axis].T @ tilted
+        products[2 + axis] = unflipped.matrices[1 + axis].T @ tilted
         if all(axes):
             crossed.append(of(FLIPS[4]).matrices[2 - axis].T @ tilted)
     products[4] = sum(crossed) if crossed else None

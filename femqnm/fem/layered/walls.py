@@ -133,5 +133,5 @@ def directions_of(waves: tuple[Waves, Waves]) -> tuple[Array, Array, Array]:
 
 def on_lattice(waves: tuple[Waves, Waves]) -> Array:
     """Which products of the waves belong to the lattice: half of a centred rectangle's do not."""
-    m, n = (np.rint(own.alpha * own.walls.span.period / (2 * math.pi)) for own in waves)
+    m, n = (np.rint(axis.alpha * axis.walls.span.period / (2 * math.pi)) for axis in waves)
     return np.asarray(((m[:, None] + n) % 2 == 0).ravel() | (not waves[1].walls.span.glued))

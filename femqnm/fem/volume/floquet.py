@@ -48,9 +48,9 @@ class Illumination:
 
 def normal_wavenumbers(k: Array, epsilon: Array, cutoffs: Array) -> Array:
     """k_z of outgoing waves. Each branch cut runs straight down from its threshold."""
-    own = k * np.sqrt(epsilon)
-    normal = np.sqrt(1j) * np.sqrt(-1j * (own - cutoffs)) * np.sqrt(own + cutoffs + 0j)
-    return np.where(abs(normal) < _GRAZING * abs(own), 1j * _GRAZING * own, normal)
+    in_medium = k * np.sqrt(epsilon)
+    normal = np.sqrt(1j) * np.sqrt(-1j * (in_medium - cutoffs)) * np.sqrt(in_medium + cutoffs + 0j)
+    return np.where(abs(normal) < _GRAZING * abs(in_medium), 1j * _GRAZING * in_medium, normal)
 
 
 def admittances(k: Array, epsilon: Array, normal: Array, te: Array) -> Array:

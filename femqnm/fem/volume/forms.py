@@ -60,8 +60,8 @@ def _pair_tables(order: int, curved: bool) -> tuple[Array, list[Array], Array]:
     unfold = np.zeros((len(values),) * 2, np.int32)
     unfold[first, second] = unfold[second, first] = np.arange(len(first))
     tables = []
-    for own in (curls.T, values.T):  # [point, component, function]
-        left, right = weights[:, None, None] * own[..., first], own[..., second]
+    for table in (curls.T, values.T):  # [point, component, function]
+        left, right = weights[:, None, None] * table[..., first], table[..., second]
         pairs = left[:, _ROWS] * right[:, _COLUMNS]
         pairs += (_ROWS != _COLUMNS)[:, None] * left[:, _COLUMNS] * right[:, _ROWS]
         tables.append(pairs.reshape(-1, len(first)) if curved else pairs.sum(axis=0))

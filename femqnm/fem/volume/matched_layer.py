@@ -38,9 +38,12 @@ def absorbing_line(
     k: complex, epsilon: float, cutoff: float, te: bool, order: int, count: int
 ) -> tuple[Array, Array]:
     """K and M of one wave's line, tuned to `k`. The first unknown is its amplitude at the mesh."""
-    own = k * epsilon**0.5
-    normal = abs(own**2 - cutoff**2) ** 0.5
-    first, total = _FIRST / max(normal, abs(own)), _TOTAL / max(normal, _SLOWEST * abs(own))
+    in_medium = k * epsilon**0.5
+    normal = abs(in_medium**2 - cutoff**2) ** 0.5
+    first, total = (
+        _FIRST / max(normal, abs(in_medium)),
+        _TOTAL / max(normal, _SLOWEST * abs(in_medium)),
+    )
     growth = np.roots([*np.ones(count - 1), 1 - total / first]).real.max()  # to fill the total
     lengths, (unit_mass, unit_slope) = (
         _STRETCH * first * growth ** np.arange(count),

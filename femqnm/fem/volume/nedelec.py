@@ -59,8 +59,8 @@ def _on_entity(corners: list[int], order: int) -> Iterator[EdgeFunction]:
             yield EdgeFunction(bubble + factors, None)
         # With the gradients, the last family needs only the monomials of fewer variables.
         for corner in corners[1:] if rest else ():
-            own = variables[:-1] if corner == corners[-1] else variables
-            for factors in _monomials(own, degree - count + 1):
+            free_variables = variables[:-1] if corner == corners[-1] else variables
+            for factors in _monomials(free_variables, degree - count + 1):
                 yield whitney(a, corner, factors)
 
 
@@ -78,7 +78,9 @@ class ElementTetNedelec(ElementHcurl):
         self.dofnames = ["u^t"] * (self.edge_dofs + self.facet_dofs + self.interior_dofs)
         counts = [self.edge_dofs] * 6 + [self.facet_dofs] * 4 + [self.interior_dofs]
         self.entities = np.repeat(np.arange(11), counts)
-        self.doflocs = np.array([RefTet.p[:, own].mean(axis=1) for own in entities])[self.entities]
+        self.doflocs = np.array([RefTet.p[:, vertices].mean(axis=1) for vertices in entities])[
+            self.entities
+        ]
 
     def orient(self, mapping: Any, i: int, tind: Any = None) -> Array:
         """Always 1, on a mesh whose elements have sorted corners."""
@@ -109,8 +111,8 @@ def simplex_rule(dimension: int, count: int) -> tuple[Array, Array]:
     """Points (dimension, n) and weights on the unit simplex, exact to degree 2 count - 1."""
     points, weights = np.empty((0, 1)), np.ones(1)
     for power in range(dimension):
-        nodes, own = roots_jacobi(count, power, 0)
+        nodes, axis_weights = roots_jacobi(count, power, 0)
         nodes = (nodes + 1) / 2
         points = np.vstack([np.kron(points, 1 - nodes), np.tile(nodes, len(weights))])
-        weights = np.kron(weights, own / 2 ** (power + 1))
+        weights = np.kron(weights, axis_weights / 2 ** (power + 1))
     return points, weights

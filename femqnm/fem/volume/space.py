@@ -29,14 +29,14 @@ class NedelecSpace:
         self.topology = topology = MeshTet2(mesh.points.T.copy(), mesh.tets.T.copy())
         numbering = Dofs(topology, element)
         dofs, twins = numbering.element_dofs.T, np.arange(numbering.N)
-        for own, corners in (
+        for shared, corners in (
             (numbering.edge_dofs, topology.edges),
             (numbering.facet_dofs, topology.facets),
         ):
-            if own.size:
-                twins[own] = own[:, mesh.domain.twins(mesh.points[corners].mean(axis=0))]
+            if shared.size:
+                twins[shared] = shared[:, mesh.domain.twins(mesh.points[corners].mean(axis=0))]
         dropped = np.zeros(dofs.shape, bool)
-        metals = [number for number, own in enumerate(mesh.materials) if own == METAL]
+        metals = [number for number, material in enumerate(mesh.materials) if material == METAL]
         for face in range(4):
             dropped |= np.isin(mesh.surfaces[:, face], metals)[:, None] & self.on_face(face)
         kept = np.ones(numbering.N, bool)

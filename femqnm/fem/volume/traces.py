@@ -27,15 +27,15 @@ def traces(space: NedelecSpace, chosen: Array, count: int) -> Iterator[Traces]:
     """On the faces `chosen[element, face]`, with `count` squared points on each."""
     plane, rule = simplex_rule(2, count)
     for face in np.flatnonzero(chosen.any(axis=0)):
-        elements, own = np.flatnonzero(chosen[:, face]), space.on_face(face)
+        elements, functions = np.flatnonzero(chosen[:, face]), space.on_face(face)
         corners = np.eye(4)[FACES[face], 1:]
         sides = (corners[1:] - corners[0]).T
         reference, mapping = corners[0][:, None] + sides @ plane, space.mapping()
         tangents = np.moveaxis(mapping.DF(reference, elements), (0, 1), (2, 3)) @ sides
         metric = tangents.swapaxes(2, 3) @ tangents
-        along = sides.T @ space.element.tabulate(reference)[0, own].T  # covariant components
+        along = sides.T @ space.element.tabulate(reference)[0, functions].T  # covariant components
         yield Traces(
-            space.dofs[elements][:, own],
+            space.dofs[elements][:, functions],
             np.moveaxis(mapping.F(reference, elements), 0, -1),
             rule * np.linalg.norm(np.cross(tangents[..., 0], tangents[..., 1]), axis=-1),
             tangents @ np.linalg.inv(metric) @ along,
@@ -45,8 +45,8 @@ def traces(space: NedelecSpace, chosen: Array, count: int) -> Iterator[Traces]:
 def surface_mass(space: NedelecSpace, chosen: Array) -> Sparse:
     """The integral of E_t . v_t over some faces."""
     parts = []
-    for own in traces(space, chosen, space.element.maxdeg + 1):
-        values = own.values * np.sqrt(own.weights)[..., None, None]
+    for trace in traces(space, chosen, space.element.maxdeg + 1):
+        values = trace.values * np.sqrt(trace.weights)[..., None, None]
         values = values.reshape(len(values), -1, values.shape[-1])
-        parts.append((own.dofs, values.swapaxes(1, 2) @ values))
+        parts.append((trace.dofs, values.swapaxes(1, 2) @ values))
     return assembled(parts, space.size)

@@ -42,22 +42,24 @@ class VolumeField:
     @cached_property
     def _values(self) -> list[Array]:
         """Each part's value of every unknown, and 0 for the functions that have none."""
-        return [np.append(own.at(self.k).prolongation @ free, 0) for own, free in self._parts]
+        return [
+            np.append(operator.at(self.k).prolongation @ free, 0) for operator, free in self._parts
+        ]
 
     def sample(self, x: Array, y: Array, z: Array) -> Array:
         """E[x, y, z, component] on a grid. On an interface it is that of the side behind."""
         domain, shape = self._domain, (len(x), len(y), len(z))
         field = np.zeros((np.prod(shape), 3), complex)
         for start in range(0, len(field), _AT_ONCE):
-            own = field[start : start + _AT_ONCE]
-            i, j, k = np.unravel_index(start + np.arange(len(own)), shape)
+            chunk = field[start : start + _AT_ONCE]
+            i, j, k = np.unravel_index(start + np.arange(len(chunk)), shape)
             points = np.c_[x[i], y[j], z[k] + 1e-9 * domain.buffer]
             depths = np.array([-points[:, 2], points[:, 2] - domain.thickness]) - domain.buffer
             inside = (depths <= 0).all(axis=0)
-            own[inside] = self._in_mesh(points[inside])
+            chunk[inside] = self._in_mesh(points[inside])
             for side in range(len(self._operator.ends)):
                 if (beyond := depths[side] > 0).any():
-                    own[beyond] = self._beyond(side, points[beyond, :2], depths[side, beyond])
+                    chunk[beyond] = self._beyond(side, points[beyond, :2], depths[side, beyond])
         return field.reshape(*shape, 3)
 
     def _in_mesh(self, points: Array) -> Array:
@@ -67,9 +69,9 @@ class VolumeField:
         vector = self._operator.ports.light.wave_vectors(self.k.real, np.zeros((1, 2)))[0]
         factors = np.exp(1j * place.shifts @ vector) / np.sqrt(2 ** sum(self._domain.mirrored))
         field, mirrors = np.zeros((len(points), 3), complex), np.where(place.flipped, -1, 1)
-        for (operator, _), values in zip(self._parts, self._values, strict=True):
+        for (part, _), values in zip(self._parts, self._values, strict=True):
             covariant = np.einsum("pf,fcp->pc", values[space.dofs[place.elements]], functions)
-            signs = np.where(operator.sector, mirrors, 1).prod(axis=1) * factors
+            signs = np.where(part.sector, mirrors, 1).prod(axis=1) * factors
             signs = signs[:, None] * np.c_[mirrors, np.ones(len(signs))]
             field[place.found] += signs * np.einsum("pc,pcx->px", covariant, maps)
         return field
@@ -81,14 +83,16 @@ class VolumeField:
         reach = 1.001 * np.linalg.norm(channels.vectors(k.real), axis=-1).max(initial=0) + 1e-9
         orders = light.orders_within(reach, np.array([k.real]))
         ports = [
-            Port(("front", "back")[side], order, own) for order in orders for own in ("TM", "TE")
+            Port(("front", "back")[side], order, polarization)
+            for order in orders
+            for polarization in ("TM", "TE")
         ]
         waves = port_waves(light, ports, [channels.epsilon[channels.sides == side][0]] * 2)
         directions, amplitudes = waves.directions(k.real), 0
-        for (own, _), values in zip(self._parts, self._values, strict=True):
-            on_ends = values[np.concatenate([end.dofs for end in own.ends])]
+        for (part, _), values in zip(self._parts, self._values, strict=True):
+            on_ends = values[np.concatenate([end.dofs for end in part.ends])]
             amplitudes += (
-                along(directions, waves.components(own.ends, own.sector, k.real)) @ on_ends
+                along(directions, waves.components(part.ends, part.sector, k.real)) @ on_ends
             )
         vectors, normals, port = waves.vectors(k.real), waves.normals(k), operator.ports
         shifts = np.exp(-1j * vectors @ self._domain.origin)

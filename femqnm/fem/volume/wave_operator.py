@@ -130,8 +130,8 @@ class WaveOperator:
         cutoffs = np.round(np.linalg.norm(channels.vectors(k.real), axis=-1) / k.real, 12) * k.real
         line = lru_cache(None)(absorbing_line)
         lines = [
-            line(k, *own, order, count)
-            for own in zip(channels.epsilon, cutoffs, channels.te, strict=True)
+            line(k, *wave, order, count)
+            for wave in zip(channels.epsilon, cutoffs, channels.te, strict=True)
         ]
         stiffness, mass = (
             scipy.sparse.block_diag([scipy.sparse.csr_matrix(one[part]) for one in lines], "csr")

@@ -71,10 +71,10 @@ class WaveSet:
         starts = np.cumsum([0, *(len(end.dofs) for end in ends)])
         rows = np.zeros((len(self), 2, starts[-1]), complex)
         for side, end in enumerate(ends):
-            if (own := self.sides == side).any():
-                orders, places = np.unique(self.orders[own], axis=0, return_inverse=True)
+            if (on_side := self.sides == side).any():
+                orders, places = np.unique(self.orders[on_side], axis=0, return_inverse=True)
                 found = end.amplitudes(self.light.wave_vectors(k, orders), sector)
-                rows[own, :, starts[side] : starts[side + 1]] = found[places.ravel()]
+                rows[on_side, :, starts[side] : starts[side + 1]] = found[places.ravel()]
         rows *= self.factors[:, None, None]
         return rows.real if self.standing else rows
 
@@ -106,9 +106,9 @@ def channel_waves(
         )
         for te in (False, True):
             for unit in (1, 1j) if standing else (1,):
-                own = np.flatnonzero(weights)
-                constants = (np.full(len(own), value) for value in (side, te, epsilon))
-                parts.append((orders[own], unit * weights[own], *constants))
+                reached = np.flatnonzero(weights)
+                constants = (np.full(len(reached), value) for value in (side, te, epsilon))
+                parts.append((orders[reached], unit * weights[reached], *constants))
     orders, factors, sides, te_flags, epsilons = map(np.concatenate, zip(*parts, strict=True))
     if light.fixed:  # at normal incidence, waves along the axes suit the mirrors
         light = replace(light, azimuth=np.array([1.0, 0.0]))

@@ -86,7 +86,7 @@ class _AxisPlanner:
         largest = self.layout.largest_element(self.run, period)
         return Spacing(images[near], self.layout.grading(self.run).ratio, largest)
 
-    def own_sources(self, layers: list[int]) -> Floats:
+    def edge_sources(self, layers: list[int]) -> Floats:
         """The edges of these layers."""
         return np.concatenate([self.edges[i].sources(self.layout, self.run, i) for i in layers])
 
@@ -109,7 +109,7 @@ class _AxisPlanner:
         self.ties.append(rows - rows[first[cluster]])
         needed = np.union1d([0, len(first) - 1], self._on_edges(positions[first], layers))
         anchors = rows[first[needed]]
-        sources = np.vstack([self.own_sources(layers), self._neighbour_sources(layers, depth)])
+        sources = np.vstack([self.edge_sources(layers), self._neighbour_sources(layers, depth)])
         fractions = self.spacing(sources).divide(anchors @ self.corners)
         pieces = [
             np.outer(1 - part, left) + np.outer(part, right)
@@ -130,7 +130,7 @@ class _AxisPlanner:
         kept, levels = list(range(len(lines))), []
         for distance in away:
             if distance > 0:
-                sources = self.own_sources(layers)
+                sources = self.edge_sources(layers)
                 sources[:, 1:] = np.maximum(sources[:, 1:], 0.4 * grading.ratio * distance)
                 sources = np.vstack([sources, np.column_stack([edges.position, soft, soft])])
                 kept = self.spacing(sources).coarsen(positions, kept, fixed)
@@ -239,7 +239,7 @@ class _RunPlanner:
         thickness = layout.patterns[layer].thickness
         largest = layout.longest_slice(self.run, layer)
         first = [
-            min(axis.own_sources(layers)[:, 1:].min(initial=largest) for axis in self.axes)
+            min(axis.edge_sources(layers)[:, 1:].min(initial=largest) for axis in self.axes)
             for _, layers in (front, back)
         ]
         ends = depth_fractions(thickness, (first[0], first[1]), grading.ratio, largest)

@@ -63,9 +63,9 @@ class Curving:
         """The corners, then each side's displacement over t (1 - t) at its inner Lobatto points."""
         t = lobatto(DEGREE + 1)[1:-1, None]
         start, end = points[self.edges[: self.fixed].T]
-        own = (along(start, end, turn, t) - start - t * (end - start)) / (t * (1 - t))
-        free = np.broadcast_to(self._follow @ own[len(t) // 2], (len(t), len(self._follow)))
-        return np.append(points, np.hstack([own, free]).T)
+        bulge = (along(start, end, turn, t) - start - t * (end - start)) / (t * (1 - t))
+        free = np.broadcast_to(self._follow @ bulge[len(t) // 2], (len(t), len(self._follow)))
+        return np.append(points, np.hstack([bulge, free]).T)
 
     def _local(self, places: Points, parents: Ints) -> tuple[Floats, Floats]:
         """The weights of the four corners, and the fraction along each of the four sides."""

@@ -49,14 +49,14 @@ class Morph:
     def moved(self, sides: Curves, box: Box) -> Points:
         """The points for outlines whose sides are now `sides`, in a box that may have changed."""
         stretched = box.placed(self.box.fractions(self.points))
-        own, points = sides[self._side], stretched
-        largest = np.abs(own.offset(points[self._point])[1] - self._offset).max(initial=0.0)
+        followed, points = sides[self._side], stretched
+        largest = np.abs(followed.offset(points[self._point])[1] - self._offset).max(initial=0.0)
         if largest < 1e-7 * box.close:
             return points
         owners = self.master[np.append(self._point, self._walled)]
         walls = np.array(box.frame.duals, complex)[self._axis]
-        for _ in range(_ARC_STEPS if own.bent.any() else 1):
-            _, left, normal = own.offset(points[self._point])
+        for _ in range(_ARC_STEPS if followed.bent.any() else 1):
+            _, left, normal = followed.offset(points[self._point])
             reach = self._offset - left + ((points - stretched)[self._point] / normal).real
             normals = np.append(normal * self._sign[self._point], walls / np.abs(walls))
             shift, miss = self._shift(owners, normals, np.append(reach, 0 * walls.real))

@@ -44,8 +44,8 @@ def near_passages(graph: Graph, box: Box, size: SizeField, turn: float) -> tuple
         sizes = firsts + _GROWTH * np.abs(points[:, None] - images)
         return np.minimum(size(points), sizes.min(axis=1))
 
-    for centre, own in zip(centres, first, strict=True):
-        if np.abs(centre - graph.points).min() > 0.3 * own:
+    for centre, first_size in zip(centres, first, strict=True):
+        if np.abs(centre - graph.points).min() > 0.3 * first_size:
             graph = graph.with_points(box.with_twins(np.array([centre])), 3 * box.close)
     return graph, field
 

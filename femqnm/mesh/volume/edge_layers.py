@@ -57,7 +57,9 @@ class EdgeLayers:
         edges, numbers = distinct_rows(self.tets[:, EDGES])
         middles = self.points[edges].mean(axis=1)
         same = self.domain.twins(middles)
-        places = rule(*(own[edges] for own in self._measured(distance)), distance(middles[same])[0])
+        places = rule(
+            *(measure[edges] for measure in self._measured(distance)), distance(middles[same])[0]
+        )
         while places.any():
             chosen, points, (tets, owners, weights) = self._split(edges, numbers, places)
             flat = openness(points[tets]) < np.minimum(

@@ -101,11 +101,11 @@ class PointLocator:
         weights = np.c_[1 - weights.sum(axis=1), weights]
         within = (weights > self._least[elements]).all(axis=1)
         curved = np.flatnonzero(mesh.curved[elements] & within)
-        own, wanted = elements[curved], points[rows[curved]]
+        bent, wanted = elements[curved], points[rows[curved]]
         for _ in range(6):  # Newton's method, with the Jacobian taken within the element
             inner = np.maximum(weights[curved], 0)
-            slopes = mesh.barycentric_gradients(own, inner / inner.sum(axis=1, keepdims=True))
-            step = np.einsum("pcx,px->pc", slopes, wanted - mesh.positions(own, weights[curved]))
+            slopes = mesh.barycentric_gradients(bent, inner / inner.sum(axis=1, keepdims=True))
+            step = np.einsum("pcx,px->pc", slopes, wanted - mesh.positions(bent, weights[curved]))
             weights[curved] += step / np.maximum(abs(step).max(axis=1, keepdims=True, initial=0), 1)
         weights[curved[abs(step).max(axis=1, initial=0) > 1e-4]] = -1
         best = _best(rows, weights, _OUTSIDE)

@@ -40,8 +40,8 @@ class MaterialMap:
             points[:, 2] + 1e-9 * buffer, -buffer / 2, mesh.domain.thickness + buffer / 2
         )
         parts = []
-        for own in np.array_split(points, 1 + len(points) // 20_000):
-            place, numbers = self._locator(own), np.full(len(own), IN_METAL)
+        for chunk in np.array_split(points, 1 + len(points) // 20_000):
+            place, numbers = self._locator(chunk), np.full(len(chunk), IN_METAL)
             on_metal = (mesh.surfaces[place.elements] != NO_SURFACE) & (
                 place.weights[:, ::-1] < 1e-6
             )

@@ -70,13 +70,13 @@ def _followed(generated: Generated, old: Domain, new: Domain, model: Any, scale:
     )
     moved = start.copy()
     for dimension in range(4):
-        own = dimensions == dimension
-        if dimension >= 2 and own.any():
-            moved[own] += _harmonic(
-                links[(dimensions[links] <= dimension).all(axis=1)], own, moved - start
+        on_dimension = dimensions == dimension
+        if dimension >= 2 and on_dimension.any():
+            moved[on_dimension] += _harmonic(
+                links[(dimensions[links] <= dimension).all(axis=1)], on_dimension, moved - start
             )
-        for tag in np.unique(tags[own]).tolist() if dimension < 3 else ():
-            here = own & (tags == tag)
+        for tag in np.unique(tags[on_dimension]).tolist() if dimension < 3 else ():
+            here = on_dimension & (tags == tag)
             if dimension == 2:
                 found = model.getClosestPoint(2, tag, scale * moved[here].ravel())[0]
             elif dimension == 1:

@@ -28,18 +28,18 @@ class OpenedSeams:
         bases = np.cumsum([0, *(len(seam.levels) - 1 for seam in seams)])
         planes, count = [collapsed(seams, seam.levels[0]) for seam in seams], bases[-1] + 1
         elements, sheets = [], [(np.empty((0, 3), int), np.empty(0, int))]
-        for (sort, seam, index), block, own in zip(
+        for (sort, seam, index), block, block_labels in zip(
             generated.places, generated.mesh.cells, data, strict=True
         ):
             nodes = block.data
             if sort == "volume":
                 floors = bases[np.searchsorted(planes, points[nodes[:, :4], 2].mean(axis=1))]
-                elements.append((nodes, np.repeat(floors[:, None], 4, axis=1), own))
+                elements.append((nodes, np.repeat(floors[:, None], 4, axis=1), block_labels))
             elif sort == "layer":
                 floors = bases[seam] + index + np.tile(_PRISM_ENDS, (len(nodes), 1))
-                elements.append((_swept(nodes, points), floors, np.repeat(own, 3)))
+                elements.append((_swept(nodes, points), floors, np.repeat(block_labels, 3)))
             elif sort == "sheet":
-                sheets.append((nodes[:, :3] * count + bases[seam] + index, own))
+                sheets.append((nodes[:, :3] * count + bases[seam] + index, block_labels))
         nodes, floors, regions = map(np.concatenate, zip(*elements, strict=True))
         keys, tets = np.unique(nodes[:, :4] * count + floors, return_inverse=True)
         self._sources, self._floors = np.divmod(keys, count)

@@ -50,8 +50,8 @@ class Scene:
     @property
     def materials(self) -> tuple[Filling, ...]:
         """Each material once, with the filling first. A mesh refers to them by their places."""
-        own = (body.material for body in self.bodies)
-        return tuple(dict.fromkeys([self.filling, *self.half_spaces, *own]))
+        of_bodies = (body.material for body in self.bodies)
+        return tuple(dict.fromkeys([self.filling, *self.half_spaces, *of_bodies]))
 
 
 def scene_of(cell: Stack) -> Scene:

@@ -23,12 +23,16 @@ _GRADIENTS = np.vstack([-np.ones(3), np.eye(3)])  # of the barycentric coordinat
 # Just within the corners, edges and faces. On them the Jacobian may rightly be 0: in a cusp, or
 # between two faces on one smooth surface.
 CHECK_POINTS = 0.025 + 0.9 * np.vstack(
-    [np.eye(4), *(np.eye(4)[own].mean(axis=1) for own in (EDGES, FACES))]
+    [np.eye(4), *(np.eye(4)[corners].mean(axis=1) for corners in (EDGES, FACES))]
 )
 # A flatter element can hold a resonance of its own, which is no mode of the cell.
 FLATTEST = 0.01
 _TRIPLES = np.transpose(  # of edges that span the element, and so are not those of a face
-    [own for own in itertools.combinations(range(6), 3) if list(own) not in EDGES_OF_FACE.tolist()]
+    [
+        edges
+        for edges in itertools.combinations(range(6), 3)
+        if list(edges) not in EDGES_OF_FACE.tolist()
+    ]
 )
 
 

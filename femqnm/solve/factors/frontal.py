@@ -26,7 +26,7 @@ _PANEL = 160
 class _Front:
     """Eliminated unknowns `own`, and the later ones, `rest`, that they couple to."""
 
-    own: slice
+    eliminated: slice
     rest: Array
     factors: tuple[Array, Array]
     upper: Array  # inverse(A11) A12
@@ -155,14 +155,14 @@ class MultifrontalLU:
         """The solutions for complex right-hand sides, shape (unknowns, vectors)."""
         work: Any = np.ascontiguousarray(right[self.order], complex).view(self.dtype)
         for front in self._fronts:
-            own = self._getrs(*front.factors, work[front.own])[0]
+            solved = self._getrs(*front.factors, work[front.eliminated])[0]
             if front.lower is None:
-                work[front.rest] -= times(front.upper.T, work[front.own])
+                work[front.rest] -= times(front.upper.T, work[front.eliminated])
             else:
-                work[front.rest] -= times(front.lower, own)
-            work[front.own] = own
+                work[front.rest] -= times(front.lower, solved)
+            work[front.eliminated] = solved
         for front in reversed(self._fronts):
-            work[front.own] -= times(front.upper, work[front.rest])
+            work[front.eliminated] -= times(front.upper, work[front.rest])
         result = np.empty(right.shape, complex)
         result[self.order] = work.view(complex)
         return result

@@ -40,11 +40,11 @@ class _PmlLines:
         stiffness, self.pml_mass = chain.matrices(gap.line_cutoffs, gap.te)
         weights = model.coefficients(real_if_exact(k * k))
         self.pml_matrix = stiffness + weights[1] * self.pml_mass
-        own = sum(
+        without_pml = sum(
             weight * part for weight, part in zip(weights, model.line_matrices(gap), strict=True)
         )
-        matrix = self.pml_matrix.astype(np.result_type(self.pml_matrix, own))
-        matrix[:, :inner, :inner] += own
+        matrix = self.pml_matrix.astype(np.result_type(self.pml_matrix, without_pml))
+        matrix[:, :inner, :inner] += without_pml
         self.inverse = np.linalg.inv(matrix[:, self.tied :, self.tied :])
         self.response = self.inverse @ matrix[:, self.tied :, : self.tied]
         self.admittance = (
@@ -118,7 +118,9 @@ class Pencil:
     def _metal(self) -> list[tuple[Array, Sparse]]:
         model = self.model
         weights = dict(zip(model.surfaces, model.coefficients(self.shift)[2:], strict=True))
-        return [(np.arange(model.meshed), weights[key] * own) for key, own in model.metal.items()]
+        return [
+            (np.arange(model.meshed), weights[key] * matrix) for key, matrix in model.metal.items()
+        ]
 
     def _blocks(self) -> list[Block]:
         blocks = [
@@ -138,7 +140,10 @@ class Pencil:
                 for i, (one, left) in ends
                 for j, (other, right) in ends
             ]
-        return [(rows, columns, own.real if self._real else own) for rows, columns, own in blocks]
+        return [
+            (rows, columns, values.real if self._real else values)
+            for rows, columns, values in blocks
+        ]
 
     def _low_rank(self) -> tuple[Array, Array]:
         """Rows U and a correction W: the full solution is x - W U x, from the real one x."""

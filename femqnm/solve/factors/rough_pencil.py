@@ -45,9 +45,10 @@ class RoughPencil(Pencil):
         if hard.any():
             # In a very thin sheet the link between its faces is stiffer than the metal itself.
             thin = any(
-                own and replace(own, thickness=p.thickness).skin_depths(abs(self.k)) < _THIN
+                conductor
+                and replace(conductor, thickness=p.thickness).skin_depths(abs(self.k)) < _THIN
                 for p in self.model.layout.patterns
-                for own in p.conductors
+                for conductor in p.conductors
             )
             surface = (whole if thin else scattered_sum(self._metal(), len(hard)))[hard][:, hard]
             self._skin = scipy.sparse.linalg.splu(
@@ -59,7 +60,7 @@ class RoughPencil(Pencil):
             sums[key] = rows, columns, sums[key][2] + values if key in sums else values
         before, blocks = np.append(0, np.cumsum(kept)), []
         for rows, columns, values in sums.values():
-            places = (slice(before[own.start], before[own.stop]) for own in (rows, columns))
+            places = (slice(before[span.start], before[span.stop]) for span in (rows, columns))
             blocks.append((next(places), next(places), values.compress(kept[columns], axis=1)))
             if hard[columns].any():
                 numbers = np.r_[rows][kept[rows]], np.r_[columns][hard[columns]]

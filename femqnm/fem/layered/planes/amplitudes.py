@@ -182,10 +182,10 @@ class TensorAmplitudes(Amplitudes):
         x, y, whole = self._recipe
         rectangles, numbers = [], [np.empty(0, int)]
         for (component, across, along), block in zip(whole, self._blocks, strict=True):
-            own = np.r_[block.unknowns].reshape(len(across), len(along))
-            for rows, columns in rectangles_of(kept[own]):
+            unknowns = np.r_[block.unknowns].reshape(len(across), len(along))
+            for rows, columns in rectangles_of(kept[unknowns]):
                 rectangles.append((component, across[rows], along[columns]))
-                numbers.append(own[rows[:, None], columns].ravel())
+                numbers.append(unknowns[rows[:, None], columns].ravel())
         return TensorAmplitudes(x, y, rectangles), np.argsort(np.concatenate(numbers))
 
 

@@ -31,8 +31,8 @@ class Axis:
         self.nodal = (root * (polynomials.nodal_coefficients(order) @ self.local)).reshape(
             count * (order + 1), -1
         )
-        own = np.eye(count * order).reshape(count, order, -1) / root
-        self.broken = np.pad(own, ((0, 0), (0, 1), (0, 0))).reshape(count * (order + 1), -1)
+        series = np.eye(count * order).reshape(count, order, -1) / root
+        self.broken = np.pad(series, ((0, 0), (0, 1), (0, 0))).reshape(count * (order + 1), -1)
         self.lower = np.tile(np.arange(order + 1) < order, count)  # the rows of the broken space
         self.derivative = (polynomials.derivative(order) @ self.local).reshape(count * order, -1)
 

@@ -103,7 +103,7 @@ class Plane(ABC):
         """The map from the free edge unknowns to exact Floquet waves."""
 
     @abstractmethod
-    def own_waves(self, free: Array) -> Amplitudes:
+    def discrete_waves(self, free: Array) -> Amplitudes:
         """The map from the free edge unknowns to the mesh's own discrete waves."""
 
     @abstractmethod
@@ -111,7 +111,7 @@ class Plane(ABC):
         """The map from curl samples, which vanish outside `cells`, to exact Floquet waves."""
 
     @abstractmethod
-    def own_curls(self) -> CurlWaves:
+    def discrete_curls(self) -> CurlWaves:
         """The map from curl samples to the mesh's own discrete waves."""
 
     def ordered(self, free: Array) -> Array:

@@ -113,9 +113,9 @@ class QuadPlane(Plane):
         for direction, (u, v) in enumerate(((gauss, ends), (ends, gauss))):
             points = _product_rule((u, u), (v, v))[0]
             edges, nodes = reference_functions(points, self.order)
-            own = np.split(edges[direction], 2, axis=1)[direction]
+            component = np.split(edges[direction], 2, axis=1)[direction]
             tangent = element_map(self.shapes, u, v)[1 + direction]
-            blocks.append(np.linalg.inv(own) @ (tangent[..., None] * nodes))
+            blocks.append(np.linalg.inv(component) @ (tangent[..., None] * nodes))
         local = self._edge_blocks @ np.hstack(blocks)
         x, y = (self._blocks(part) @ self.unknowns.nodes for part in (local.real, local.imag))
         return x, y
@@ -219,7 +219,7 @@ class QuadPlane(Plane):
 
     def floquet_curls(self, waves: tuple[Waves, Waves], cells: Array) -> CurlWaves:
         cutoffs, size = directions_of(waves)[0], self.order**2
-        nodes, (_, own_weights, _, determinant) = (
+        nodes, (_, node_weights, _, determinant) = (
             polynomials.gauss(self.order)[0],
             self._rule(self.order),
         )
@@ -231,14 +231,14 @@ class QuadPlane(Plane):
         ):
             u, v = (lagrange(nodes, along) for along in points)
             reference = (u[:, :, None] * v[:, None]).reshape(-1, size) * weights[:, None]
-            functions = reference * np.sqrt(determinant[part] / own_weights)[:, None]
+            functions = reference * np.sqrt(determinant[part] / node_weights)[:, None]
             table[part] = _transform(functions, hx, hy).reshape(len(part), size, -1)
         return CurlWaves(((table * on_lattice(waves)).reshape(-1, len(cutoffs)).T,), cutoffs)
 
     def _quadratures(self, cells: Array, waves: tuple[Waves, Waves]) -> Iterator[tuple[Any, ...]]:
         """Cells that share a rule: they, the rule, their cofactors, and f and h on each axis."""
         corners = self.frame.coordinates(self._corners @ [1, 1j])
-        reach = np.array([np.abs(own.alpha).max() for own in waves])
+        reach = np.array([np.abs(axis.alpha).max() for axis in waves])
         turns = np.abs(np.roll(corners, -1, axis=1) - corners) @ reach
         counts = polynomials.oscillatory_count(self.order, np.maximum(turns[:, :2], turns[:, 2:]))
         for rule in np.unique(counts[cells], axis=0):
@@ -259,10 +259,10 @@ class QuadPlane(Plane):
             raise SolverError(TOO_THIN)
         return guide, modes
 
-    def own_waves(self, free: Array) -> Amplitudes:
+    def discrete_waves(self, free: Array) -> Amplitudes:
         return self._modes[0].amplitudes(self._modes[1], np.flatnonzero(free))
 
-    def own_curls(self) -> CurlWaves:
+    def discrete_curls(self) -> CurlWaves:
         modes = self._modes[1]
         return CurlWaves((modes.curls.T,), modes.te_cutoffs)
 

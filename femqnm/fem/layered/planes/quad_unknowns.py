@@ -31,7 +31,7 @@ class QuadUnknowns:
     def __init__(
         self, topology: Any, mesh: QuadMesh, order: int, walls: tuple[Walls, Walls]
     ) -> None:
-        self._order, self._dtype = order, np.result_type(*(own.phase for own in walls))
+        self._order, self._dtype = order, np.result_type(*(axis.phase for axis in walls))
         vertex, vertex_factor = self._tied(mesh, walls, np.arange(len(mesh.points))[None])
         ends, factor = self._tied(mesh, walls, topology.facets)
         factor[ends[0] == ends[1]] = 0
@@ -49,20 +49,20 @@ class QuadUnknowns:
     def _tied(self, mesh: QuadMesh, walls: tuple[Walls, Walls], ends: Array) -> tuple[Array, Array]:
         """Vertices or edges moved off the high periodic walls, and the factor that this takes."""
         factor = np.ones(ends.shape[1], self._dtype)
-        for wall, twin, own in zip(mesh.wall, mesh.twin, walls, strict=True):
+        for wall, twin, condition in zip(mesh.wall, mesh.twin, walls, strict=True):
             low, high = (wall[ends] < 0).all(axis=0), (wall[ends] > 0).all(axis=0)
-            if own.span.glued:
-                sign = -1 if walls[0].electric != own.electric else 1
+            if condition.span.glued:
+                sign = -1 if walls[0].electric != condition.electric else 1
                 turned = high & (twin[ends] >= 0).any(axis=0)
                 pivot = ~turned & high & ~np.isin(ends, twin).any(axis=0)
-                factor[low & own.grounded[0] | pivot & (sign < 0)] = 0
+                factor[low & condition.grounded[0] | pivot & (sign < 0)] = 0
                 factor[turned] *= sign
                 ends = np.where(turned & (twin[ends] >= 0), twin[ends], ends)
-            elif own.span.mirrored:
-                factor[low & own.grounded[0] | high & own.grounded[1]] = 0
+            elif condition.span.mirrored:
+                factor[low & condition.grounded[0] | high & condition.grounded[1]] = 0
             else:
                 ends = np.where(high, twin[ends], ends)
-                factor[high] *= own.phase
+                factor[high] *= condition.phase
         return ends, factor
 
     def _tables(self, shape: tuple[int, ...], taken: int) -> tuple[Array, Array]:

@@ -147,7 +147,11 @@ class TensorPlane(Plane):
     def _rectangles(self, free: Array) -> list[tuple[int, Array, Array]]:
         """The free unknowns as few full products of x and y functions."""
         tables = enumerate(self._components(free))
-        return [(component, *own) for component, table in tables for own in rectangles_of(table)]
+        return [
+            (component, *rectangle)
+            for component, table in tables
+            for rectangle in rectangles_of(table)
+        ]
 
     def ordered(self, free: Array) -> Array:
         numbers = self._components(np.arange(len(free)))
@@ -172,25 +176,25 @@ class TensorPlane(Plane):
             for points, axis in zip(self.grid.fine, (self.x, self.y), strict=True)
         ]
 
-    def own_waves(self, free: Array) -> Amplitudes:
+    def discrete_waves(self, free: Array) -> Amplitudes:
         return TensorAmplitudes(self._modes[0], self._modes[1], self._rectangles(free))
 
     def _curl_waves(self, x: tuple[Array, ...], y: tuple[Array, ...]) -> CurlWaves:
         roots = (np.sqrt(np.repeat(axis.sizes, self.order)) for axis in (self.x, self.y))
-        tables = tuple(own[-1] * root for own, root in zip((x, y), roots, strict=True))
+        tables = tuple(modes[-1] * root for modes, root in zip((x, y), roots, strict=True))
         return CurlWaves(tables, directions(x[0], y[0])[0])
 
     def floquet_curls(self, waves: tuple[Waves, Waves], cells: Array) -> CurlWaves:
         x, y = waves
         return self._curl_waves((x.alpha, *self.x.fourier(x)), (y.alpha, *self.y.fourier(y)))
 
-    def own_curls(self) -> CurlWaves:
+    def discrete_curls(self) -> CurlWaves:
         return self._curl_waves(*self._modes)
 
     def embed(self, coarse: Plane) -> Sparse | None:
         assert isinstance(coarse, TensorPlane)
         pairs = zip(self.grid.lines, coarse.grid.lines, strict=True)
-        if all(np.array_equal(own, other) for own, other in pairs):
+        if all(np.array_equal(lines, other) for lines, other in pairs):
             return None
         x, y = self.x.interpolate(coarse.x), self.y.interpolate(coarse.y)
         return _products([[(x[1], y[0]), None], [None, (x[0], y[1])]])

@@ -140,8 +140,8 @@ class Waveguide:
         count = max(map(len, rows))
         matrix = np.zeros((2, count, rows[0].shape[1]), np.result_type(*rows))
         table = np.full((2, count), 1e6 / self.size**2)
-        for index, (own, values) in enumerate(zip(rows, cutoffs, strict=True)):
-            matrix[index, : len(own)], table[index, : len(own)] = own, values
+        for index, (mode_rows, values) in enumerate(zip(rows, cutoffs, strict=True)):
+            matrix[index, : len(mode_rows)], table[index, : len(mode_rows)] = mode_rows, values
         return DenseAmplitudes(matrix, table)
 
 
@@ -174,10 +174,10 @@ def _inverse_form(mass: Sparse, rows: Sparse) -> Array:
     blocks = [slice(*pair) for pair in itertools.pairwise(ends)]
     inverses: list[Array] = []
     parts: list[Array] = []
-    for before, own in zip([None, *blocks], blocks, strict=False):
-        pivot, right = mass[own, own].toarray(), adjoint(rows[:, own]).toarray(order="C")
+    for before, block in zip([None, *blocks], blocks, strict=False):
+        pivot, right = mass[block, block].toarray(), adjoint(rows[:, block]).toarray(order="C")
         if before:
-            link = mass[own, before]
+            link = mass[block, before]
             pivot, right = pivot - link @ adjoint(link @ inverses[-1]), right - link @ parts[-1]
         factor = scipy.linalg.cho_factor(pivot, check_finite=False)
         inverses.append(scipy.linalg.cho_solve(factor, np.eye(len(pivot)), check_finite=False))

@@ -42,13 +42,13 @@ def _into_skew_cell(walls: tuple[Walls, Walls], x: Array, y: Array) -> tuple[Arr
     frame = walls[0].span.frame
     assert frame is not None
     places = np.moveaxis(frame.coordinates(x[:, None] + 1j * y), -1, 0)
-    u, v = map(fold, walls, places, (own.span.origin for own in walls))
+    u, v = map(fold, walls, places, (axis.span.origin for axis in walls))
     return frame.points(np.stack([u.points, v.points], axis=-1)), u.along * v.along
 
 
 def _across_glue(walls: tuple[Walls, Walls], points: Array) -> tuple[Array, Array]:
     """Points beyond a glued wall turned half round into the mesh, and the factors on E."""
-    x, y = (own.span for own in walls)
+    x, y = (axis.span for axis in walls)
     pivot = complex(x.origin + x.length / 2, y.origin + y.length)
     beyond = (points.imag > pivot.imag) & y.glued
     sign = -1 if walls[0].electric != walls[1].electric else 1

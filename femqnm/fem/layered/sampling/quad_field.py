@@ -49,14 +49,14 @@ class OnQuads:
         )
         cell = np.zeros(len(points), dtype=int)
         cell[found[0]] = found[1]
-        self.cell, own = cell.reshape(grid.shape), plane.shapes[cell]
+        self.cell, shapes = cell.reshape(grid.shape), plane.shapes[cell]
         u, v = np.full((2, len(points)), 0.5)
         for _ in range(_NEWTON_STEPS):
-            place, along, across = _mapped(own, u, v)
+            place, along, across = _mapped(shapes, u, v)
             miss = (points - place) / wedge(along, across)
             # A triangle's map is singular at its collapsed corner, so stay just inside.
             u, v = np.clip([u + wedge(miss, across), v + wedge(along, miss)], 1e-7, 1 - 1e-7)
-        self._reference, self._tangents = np.array([u, v]), np.array(_mapped(own, u, v)[1:])
+        self._reference, self._tangents = np.array([u, v]), np.array(_mapped(shapes, u, v)[1:])
 
     def values(self, edges: Array, nodes: Array | None) -> list[Array]:
         """E_x, E_y and, given its unknowns, E_z."""
@@ -80,7 +80,7 @@ def quad_coefficients(plane: QuadPlane, edges: Array, waves: tuple[Waves, Waves]
     local = (plane.unknowns.edges @ edges).reshape(plane.cells, -1)
     corners = plane.frame.coordinates(plane.shapes[:, [0, -1, -1, 0], [0, 0, -1, -1]]) @ [1, 1j]
     sides = np.roll(corners, -1, axis=1) - corners
-    reach = [abs(own.alpha).max() for own in waves]
+    reach = [abs(axis.alpha).max() for axis in waves]
     turns = abs(sides.real) * reach[0] + abs(sides.imag) * reach[1]
     counts = 2 * np.ceil((plane.order + 1 + 0.3 * np.maximum(turns[:, :2], turns[:, 2:])) / 2)
     lit, parts = local.any(axis=1), [np.zeros((3, 0), complex)]

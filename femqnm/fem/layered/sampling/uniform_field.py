@@ -60,10 +60,10 @@ class _Sum:
 
     def _skew(self, frame: Frame, parts: tuple[Array, ...], kept: tuple[Array, Array]) -> Array:
         """Each wave is still a product of a function of x and one of y, but of its own two."""
-        first, second = (own.alpha[chosen] for own, chosen in zip(self.waves, kept, strict=True))
+        first, second = (axis.alpha[chosen] for axis, chosen in zip(self.waves, kept, strict=True))
         vectors = (first[:, None] * frame.duals[0] + second * frame.duals[1]).ravel()
         origin = np.outer(
-            *(own.values(np.zeros(1))[0][0, i] for own, i in zip(self.waves, kept, strict=True))
+            *(axis.values(np.zeros(1))[0][0, i] for axis, i in zip(self.waves, kept, strict=True))
         ).ravel()
         x, y = (
             np.exp(1j * np.outer(p, v))
@@ -146,8 +146,8 @@ class UniformField:
         # Tapering the last orders keeps the ripples of a cut series near the metal's edges.
         weights = np.exp(-6 * (cutoffs / self.reach**2) ** 3).reshape(len(self.waves[0].alpha), -1)
         m, n = np.divmod(gap.plan.wave, len(gap.waves[1].alpha))
-        own, new = gap.plan.orders, [waves.walls.orders(self.reach) for waves in gap.waves]
-        weights[own[0][m] - new[0][0], own[1][n] - new[1][0]] = 0
+        solved, new = gap.plan.orders, [waves.walls.orders(self.reach) for waves in gap.waves]
+        weights[solved[0][m] - new[0][0], solved[1][n] - new[1][0]] = 0
         weights = weights.ravel() * (cutoffs > 0.25 * gap.plan.screening**2)
         cutoffs = np.where(weights > 0, cutoffs, gap.plan.screening**2)[None]
         values = np.zeros((len(self.edges), 2, cutoffs.size), complex)
@@ -169,9 +169,9 @@ class UniformField:
             )[0]
         ratios = []
         for medium in self.gap.media[::-step]:
-            own, across, _ = admittance.layer(eigenvalue, medium, cutoffs, cutoffs)
-            ratios.append(0 * own if load is None else -across / (own + load))
-            load = own + across * ratios[-1]
+            same, across, _ = admittance.layer(eigenvalue, medium, cutoffs, cutoffs)
+            ratios.append(0 * same if load is None else -across / (same + load))
+            load = same + across * ratios[-1]
         return np.cumprod([np.ones((2, cutoffs.size)), *ratios[::-1]], axis=0)[::step]
 
     def _high(self, depth: float, chosen: Array) -> tuple[Array, Array]:

@@ -32,8 +32,12 @@ class Medium(NamedTuple):
 
     def load(self, eigenvalue: Any) -> Any:
         """k^2 eps."""
-        own = eigenvalue * self.epsilon
-        return own + self.conductor.load(wavenumber(eigenvalue)) if self.conductor else own
+        dielectric = eigenvalue * self.epsilon
+        return (
+            dielectric + self.conductor.load(wavenumber(eigenvalue))
+            if self.conductor
+            else dielectric
+        )
 
     def scale(self, eigenvalue: Any) -> Any:
         """The factor of a rough conductor on its admittances."""
@@ -86,25 +90,25 @@ def layer(eigenvalue: complex, medium: Medium, cutoffs: Array, screened: Array) 
     scale = 1 / (-np.expm1(-2 * depth[felt]) if medium.conductor else 1 - through**2)
     coth, csch = np.ones_like(depth), np.zeros_like(depth)
     coth[felt], csch[felt] = (1 + through**2) * scale, 2 * through * scale
-    own = y * coth
-    return own, y * -csch, own
+    same = y * coth
+    return same, y * -csch, same
 
 
 def guide(eigenvalue: complex, medium: Medium, cutoffs: Array) -> TwoPort:
     """A layer in which some modes may propagate; it is real all the same without loss."""
-    own, across, _ = layer(complex(eigenvalue), medium, cutoffs, cutoffs)
+    same, across, _ = layer(complex(eigenvalue), medium, cutoffs, cutoffs)
     if not np.iscomplexobj(eigenvalue * medium.epsilon):
-        own, across = own.real.copy(), across.real.copy()
-    return own, across, own
+        same, across = same.real.copy(), across.real.copy()
+    return same, across, same
 
 
 def cascade(eigenvalue: complex, media: Sequence[Medium], cutoffs: Array) -> TwoPort:
     """Layers in a row, with their inner faces eliminated."""
     front, mutual, back = layer(eigenvalue, media[0], cutoffs, cutoffs)
     for medium in media[1:]:
-        own, across, _ = layer(eigenvalue, medium, cutoffs, cutoffs)
-        joint = back + own
-        front, back = front - mutual**2 / joint, own - across**2 / joint
+        same, across, _ = layer(eigenvalue, medium, cutoffs, cutoffs)
+        joint = back + same
+        front, back = front - mutual**2 / joint, same - across**2 / joint
         mutual = -mutual * across / joint
     return front, mutual, back
 
@@ -118,8 +122,8 @@ def looking_into(
 ) -> Array:
     """The admittance seen through layers that end on `load`, or on perfect metal if None."""
     for medium in reversed(media):
-        own, across, _ = layer(eigenvalue, medium, cutoffs, screened)
-        load = own if load is None else own - across**2 / (own + load)
+        same, across, _ = layer(eigenvalue, medium, cutoffs, screened)
+        load = same if load is None else same - across**2 / (same + load)
     return np.asarray(load)
 
 
@@ -151,9 +155,9 @@ def thin_sheet(thickness: float, cutoffs: Array) -> tuple[Array, Array]:
     """y11 and y12 of static modes in a sheet, less those of a linear field, over kappa^2."""
     square = cutoffs * thickness**2
     x = np.sqrt(np.clip(square, 1e-4, None))
-    own = (x / np.tanh(x) - 1) / x**2 - 1 / 3
+    same = (x / np.tanh(x) - 1) / x**2 - 1 / 3
     across = (1 - x / np.sinh(np.minimum(x, 50))) / x**2 - 1 / 6
     small = square < 1e-4
-    return thickness * np.where(small, -square / 45, own), thickness * np.where(
+    return thickness * np.where(small, -square / 45, same), thickness * np.where(
         small, -7 * square / 360, across
     )

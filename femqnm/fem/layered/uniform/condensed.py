@@ -92,7 +92,7 @@ class Condensed:
         step = max(1, _BATCH // amplitudes[0].size)
         for first in range(0, len(eigenvalues), step):
             columns = zip(*map(self.weights, eigenvalues[first : first + step]), strict=True)
-            currents = _currents([np.stack(own)[:, None] for own in columns], amplitudes)
+            currents = _currents([np.stack(column)[:, None] for column in columns], amplitudes)
             for (unknowns, face), current in zip(self.faces, currents, strict=True):
                 product = face.backward(current.reshape(-1, *current.shape[2:]))
                 results[first : first + step, unknowns] += product.reshape(
@@ -105,8 +105,8 @@ class Condensed:
         maps, weights = self._magnetic()
         amplitudes = [waves.forward(samples) for waves, samples in zip(maps, curls, strict=True)]
         return [
-            waves.backward(own)
-            for waves, own in zip(maps, _currents(weights, amplitudes), strict=True)
+            waves.backward(current)
+            for waves, current in zip(maps, _currents(weights, amplitudes), strict=True)
         ]
 
     def projected(self, admittances: Weights, amplitudes: list[Array]) -> Array:
@@ -132,8 +132,8 @@ class Condensed:
         """The dense blocks (rows, columns, values): the `kept` rows only, and perhaps `real`."""
         weights = self.weights(eigenvalue)
         if real:
-            parts = {id(own): np.ascontiguousarray(own.real) for own in weights}
-            weights = [parts[id(own)] for own in weights]
+            parts = {id(weight): np.ascontiguousarray(weight.real) for weight in weights}
+            weights = [parts[id(weight)] for weight in weights]
         made: dict[tuple[int, int, int], Array] = {}
         whole = all(kept[unknowns].all() for unknowns, _ in self.faces)
         for left, right, which in _PAIRS[len(self.faces)]:

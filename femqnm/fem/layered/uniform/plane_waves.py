@@ -71,8 +71,8 @@ class PlaneWaves:
     def __init__(self, gap: UniformRun, orders: Array | None = None) -> None:
         self.gap, walls = gap, [waves.walls for waves in gap.waves]
         frame = walls[0].span.frame or Frame((1.0, 1.0))
-        steps = np.array([2 * np.pi / own.span.period for own in walls])
-        origin = np.array([own.turns - round(own.turns) for own in walls])
+        steps = np.array([2 * np.pi / axis.span.period for axis in walls])
+        origin = np.array([axis.turns - round(axis.turns) for axis in walls])
         duals = np.array([[dual.real, dual.imag] for dual in frame.duals])
         if orders is None:
             counts = (gap.plan.near * max(map(abs, frame.axes)) / steps).astype(int) + 1
@@ -93,21 +93,21 @@ class PlaneWaves:
             )
             # A plane wave meets at most a sine and a cosine along each axis.
             m, n = (np.argsort(-(abs(f) + abs(h)), axis=1)[:, :2] for f, h in ((fx, hx), (fy, hy)))
-            own = np.arange(len(m))[:, None, None]
+            number = np.arange(len(m))[:, None, None]
             m, n = m[:, :, None], n[:, None]
             wave = m * fy.shape[1] + n
             x, y, cos, sin = (
-                hx[own, m] * fy[own, n],
-                fx[own, m] * hy[own, n],
+                hx[number, m] * fy[number, n],
+                fx[number, m] * hy[number, n],
                 gap.cos[wave],
                 gap.sin[wave],
             )
             values = np.array([[x * cos, -x * sin], [y * sin, y * cos]]).conj()
             index = np.arange(2).reshape(2, 1, 1, 1)
             rows, columns = np.broadcast_arrays(
-                2 * own + index[:, None], wave + index * len(gap.cos), values
+                2 * number + index[:, None], wave + index * len(gap.cos), values
             )[:2]
-            shape = 2 * len(own), 2 * len(gap.cos)
+            shape = 2 * len(number), 2 * len(gap.cos)
             self._expansions[id(gap)] = scipy.sparse.csr_matrix(
                 (values.ravel(), (rows.ravel(), columns.ravel())), shape
             )
@@ -125,30 +125,34 @@ class PlaneWaves:
     def add_sources(self, gap: UniformRun, currents: Array, result: Array) -> None:
         """Add the adjoint's product with the currents to `result`."""
         for index, (face, waves) in enumerate(zip(gap.faces, gap.floquet, strict=True)):
-            own = currents[:, 2 * index : 2 * index + 2].reshape(-1, currents.shape[2])
-            spread = (adjoint(self._expansion(gap)) @ own).T.reshape(own.shape[1], 2, -1)
+            on_face = currents[:, 2 * index : 2 * index + 2].reshape(-1, currents.shape[2])
+            spread = (adjoint(self._expansion(gap)) @ on_face).T.reshape(on_face.shape[1], 2, -1)
             result[face.unknowns] += waves.backward(np.ascontiguousarray(spread))
 
     def _exact(self, k: Array, vectors: Array) -> list[Array]:
         response = GapResponse(self.gap, k[:, None], (vectors**2).sum(axis=-1))
-        own = [response.at_face(side) for side in self.gap.sides]
+        on_faces = [response.at_face(side) for side in self.gap.sides]
         return [
             _dyadic(y, vectors)
-            for y in (own if len(own) == 1 else (own[0], -response.across(), own[1]))
+            for y in (
+                on_faces if len(on_faces) == 1 else (on_faces[0], -response.across(), on_faces[1])
+            )
         ]
 
     def admittances(self, k: Array, q: Array, chosen: Array) -> Array:
         """The matrices on the amplitudes of some waves, shape (k, wave, row, column)."""
-        own = self.vectors[chosen]
-        tilted = own + q[:, None]
-        parts, cutoffs = self._exact(k, tilted), (own**2).sum(axis=1)
+        untilted = self.vectors[chosen]
+        tilted = untilted + q[:, None]
+        parts, cutoffs = self._exact(k, tilted), (untilted**2).sum(axis=1)
         if (high := self.high[chosen]).any():
-            before, after = (v[..., high, ::-1] * [-1, 1] for v in (own, tilted))
+            before, after = (v[..., high, ::-1] * [-1, 1] for v in (untilted, tilted))
             change = (
                 after[..., None] * after[..., None, :] - before[..., None] * before[..., None, :]
             )
             held = zip(
-                self._exact(k, own[None, high]), self.gap.static_weights(cutoffs[high]), strict=True
+                self._exact(k, untilted[None, high]),
+                self.gap.static_weights(cutoffs[high]),
+                strict=True,
             )
             for part, (plain, static) in zip(parts, held, strict=True):
                 part[:, high] -= plain + static[:, None, None] * change

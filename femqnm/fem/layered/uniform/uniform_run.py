@@ -151,7 +151,7 @@ class UniformRun:
     @cached_property
     def floquet(self) -> list[Amplitudes]:
         """Each face's map to the exact waves."""
-        waves = tuple(own.alpha.tobytes() for own in self.waves)
+        waves = tuple(axis.alpha.tobytes() for axis in self.waves)
         return [
             face.plane.remembered(
                 (waves, face.free.tobytes()), partial(face.plane.floquet, face.free, self.waves)
@@ -223,26 +223,26 @@ class UniformRun:
             return media[:-1], media[-1]._replace(thickness=math.inf)
         return media, Medium(math.inf, far.epsilon) if isinstance(far, HalfSpace) else far
 
-    def _static(self, side: int, cutoffs: Array, own: bool) -> Array:
-        """The static energy of a unit curl at a face. With `own`, an opposite face is not seen."""
+    def _static(self, side: int, cutoffs: Array, screened: bool) -> Array:
+        """The static energy of a unit curl at a face. If `screened`, no other face is seen."""
         media, far = (self.media, self.ends[1]) if side == 0 else (self.media[::-1], self.ends[0])
         clear = list(itertools.takewhile(lambda medium: not medium.hard, media))
         kappa = np.sqrt(cutoffs)
         if len(clear) == len(media) and (
-            isinstance(far, HalfSpace) or (own and isinstance(far, MeshedFace))
+            isinstance(far, HalfSpace) or (screened and isinstance(far, MeshedFace))
         ):
             return np.asarray(1 / kappa)
         return np.asarray(1 / (kappa * np.tanh(kappa * sum(medium.thickness for medium in clear))))
 
     def static_weights(self, cutoffs: Array) -> Weights:
         """The same for exact waves: on the one face, or y11, y12 and y22 of two."""
-        own = [self._static(side, cutoffs, False) for side in self.sides]
-        if len(own) == 1:
-            return own
+        on_faces = [self._static(side, cutoffs, False) for side in self.sides]
+        if len(on_faces) == 1:
+            return on_faces
         kappa = np.sqrt(cutoffs)
         depth = np.minimum(kappa * sum(medium.thickness for medium in self.media), 50.0)
         shielded = any(medium.hard for medium in self.media)
-        return [own[0], (shielded - 1) / (kappa * np.sinh(depth)), own[1]]
+        return [on_faces[0], (shielded - 1) / (kappa * np.sinh(depth)), on_faces[1]]
 
     def _seen_from(self, side: int, eigenvalue: complex, cutoffs: Array, screened: Array) -> Array:
         """The admittance at one face."""
@@ -258,14 +258,14 @@ class UniformRun:
         scale = self.plan.screening**2
         return np.asarray(cutoffs + scale * np.exp(-np.minimum(cutoffs / scale, 50.0)))
 
-    def _own_term(self, side: int, face: MeshedFace) -> Condensed:
+    def _screened_term(self, side: int, face: MeshedFace) -> Condensed:
         waves = face.plane.remembered(
-            ("own", face.free.tobytes()), partial(face.plane.own_waves, face.free)
+            ("discrete", face.free.tobytes()), partial(face.plane.discrete_waves, face.free)
         )
         screened = self._screened(waves.cutoffs)
 
         def magnetic() -> tuple[list[CurlWaves], Weights]:
-            curls = face.plane.own_curls()
+            curls = face.plane.discrete_curls()
             return [curls], [self._static(side, self._screened(curls.cutoffs), True)]
 
         return Condensed(
@@ -275,10 +275,10 @@ class UniformRun:
             magnetic,
         )
 
-    def own_terms(self) -> list[tuple[MeshedFace, Condensed]]:
+    def screened_terms(self) -> list[tuple[MeshedFace, Condensed]]:
         """Each face, and the screened sum over its discrete waves."""
         pairs = zip(self.sides, self.faces, strict=True)
-        return [(face, self._own_term(side, face)) for side, face in pairs]
+        return [(face, self._screened_term(side, face)) for side, face in pairs]
 
     def remainder_term(self) -> Condensed:
         """What the waves that are not lines add to those sums."""
@@ -309,5 +309,5 @@ class UniformRun:
         )
 
     def _curls(self, face: MeshedFace) -> CurlWaves:
-        key = "curls", *(own.alpha.tobytes() for own in self.waves), face.cells.tobytes()
+        key = "curls", *(on_faces.alpha.tobytes() for on_faces in self.waves), face.cells.tobytes()
         return face.plane.remembered(key, partial(face.plane.floquet_curls, self.waves, face.cells))
