@@ -97,8 +97,8 @@ def report(data: dict[str, Any]) -> None:
     header = "program", "set-up", "unknowns", "error", "solve, CPU s", "process, CPU s"
     fine = next(run["poles_thz"] for run in runs if run["setup"] == "fine")
     poles = [
-        [f"{real:.3f} - {-imaginary:.3f}i" for real, imaginary in own]
-        for own in zip(OUTSIDE, reference, fine, strict=True)
+        [f"{real:.3f} - {-imaginary:.3f}i" for real, imaginary in row]
+        for row in zip(OUTSIDE, reference, fine, strict=True)
     ]
     text = (
         table((*header, "process, wall s", "MB"), rows)
@@ -113,9 +113,9 @@ def report(data: dict[str, Any]) -> None:
     labels = {"unknowns": "unknowns", "seconds": "CPU seconds, without imports"}
     for axes, (key, label) in zip(panels, labels.items(), strict=True):
         for program in ("femqnm", "NGSolve"):
-            own = [run for run in runs if run["program"] == program]
+            series = [run for run in runs if run["program"] == program]
             axes.loglog(
-                [run[key] for run in own], [run["error"] for run in own], "o-", label=program
+                [run[key] for run in series], [run["error"] for run in series], "o-", label=program
             )
         axes.set(xlabel=label, ylabel="largest relative error of four poles")
         axes.tick_params(which="minor", labelbottom=False)

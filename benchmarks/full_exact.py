@@ -67,8 +67,8 @@ def rates() -> dict[str, dict[str, Any]]:
         series["pole, plain"] = [pole_error(order, n) for n in counts]
         for name, points in series.items():
             sizes, unknowns, errors = zip(*points, strict=True)
-            own = {"sizes": sizes, "unknowns": unknowns, "errors": errors}
-            data[f"{name}, order {order}"] = {"case": name, "order": order} | own
+            study = {"sizes": sizes, "unknowns": unknowns, "errors": errors}
+            data[f"{name}, order {order}"] = {"case": name, "order": order} | study
     return data
 
 
@@ -82,8 +82,10 @@ def pml_changes() -> dict[str, float]:
         "Floquet waves kept up to a decay of 7 nepers, not 4.5": {"decay": 7},
     }
     return {
-        name: float(abs(modes_with(cones, 205e3, 8, level="normal", **own).poles / usual - 1).max())
-        for name, own in changes.items()
+        name: float(
+            abs(modes_with(cones, 205e3, 8, level="normal", **change).poles / usual - 1).max()
+        )
+        for name, change in changes.items()
     }
 
 
@@ -106,22 +108,22 @@ def twin_changes() -> dict[str, float]:
             Path(folder, "cone.step"), lambda cad: cad.addCone(0, 0, 0, 0, 0, 3, 3, 2)
         )
         twins["Cone from a STEP file"] = sizes(Solid(file=path, material=4))
-    return {name: float(abs(own - centred).max()) for name, own in twins.items()}
+    return {name: float(abs(twin - centred).max()) for name, twin in twins.items()}
 
 
 def report(data: dict[str, Any]) -> None:
     """Tabulate, plot and publish."""
     plot, panels = figure(len(COUNTS))
     rows = []
-    for own in data["rates"].values():
-        unknowns, errors, order = own["unknowns"], own["errors"], own["order"]
+    for study in data["rates"].values():
+        unknowns, errors, order = study["unknowns"], study["errors"], study["order"]
         ranges = f"{unknowns[0]:,} to {unknowns[-1]:,}", f"{errors[0]:.1e} to {errors[-1]:.1e}"
-        asked, made = 1 / np.array(COUNTS[order]), own["sizes"]
-        own["rates"] = {"asked": fitted_rate(asked, errors), "made": fitted_rate(made, errors)}
-        fits = (f"{rate:.1f}" for rate in own["rates"].values())
-        rows.append((own["case"], order, *ranges, *fits, 2 * order))
+        asked, made = 1 / np.array(COUNTS[order]), study["sizes"]
+        study["rates"] = {"asked": fitted_rate(asked, errors), "made": fitted_rate(made, errors)}
+        fits = (f"{rate:.1f}" for rate in study["rates"].values())
+        rows.append((study["case"], order, *ranges, *fits, 2 * order))
         axes = panels[list(COUNTS).index(order)]
-        axes.loglog(unknowns, errors, "o-", label=own["case"])
+        axes.loglog(unknowns, errors, "o-", label=study["case"])
         axes.set(xlabel="unknowns", ylabel="error", title=f"order {order}")
         axes.tick_params(which="minor", labelbottom=False)
         axes.legend()

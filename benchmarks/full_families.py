@@ -54,9 +54,9 @@ def report(cells: dict[str, Any]) -> None:
             names = cell, run["method"], run["accuracy"]
             rows.append((*names, f"{run['unknowns']:,}", error, signs, *costs))
         for method, style in zip(METHODS, ("s:", "o-"), strict=True):
-            own = [run for run in runs if run["method"] == method and run is not best]
+            series = [run for run in runs if run["method"] == method and run is not best]
             for axes, key in zip(panels, ("unknowns", "cpu_s"), strict=True):
-                points = [run[key] for run in own], [run["error_ghz"] for run in own]
+                points = [run[key] for run in series], [run["error_ghz"] for run in series]
                 axes.loglog(*points, f"C{number}{style}", label=f"{cell}, {method}")
     for axes, label in zip(panels, ("unknowns", "CPU seconds"), strict=True):
         axes.set(xlabel=label, ylabel="distance to the fast method at fine (GHz)")

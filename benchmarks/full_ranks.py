@@ -57,7 +57,7 @@ def report(cases: dict[str, Any]) -> None:
             ratios = complex_array(run["poles_ghz"]) / complex_array(runs[0]["poles_ghz"])
             change = "" if run is runs[0] else f"{abs(ratios - 1).max():.0e}"
             cpu, mb = ([rank[key] for rank in run["ranks"]] for key in ("cpu_s", "mb"))
-            costs = (" + ".join(f"{value:.0f}" for value in own) for own in (cpu, mb))
+            costs = (" + ".join(f"{value:.0f}" for value in by_rank) for by_rank in (cpu, mb))
             rows.append((name, len(mb), change, f"{run['wall_s']:.0f}", *costs))
             label = f"{name}, -n {len(mb)}"
             panels[0].barh(label, run["wall_s"], color="C0")
@@ -72,4 +72,4 @@ def report(cases: dict[str, Any]) -> None:
 if __name__ == "__main__":
     if sys.argv[1:]:
         sys.exit(one_rank())
-    report({name: [solved(own, ranks) for ranks in (1, 2)] for name, own in CASES.items()})
+    report({name: [solved(words, ranks) for ranks in (1, 2)] for name, words in CASES.items()})

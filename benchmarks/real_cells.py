@@ -79,7 +79,9 @@ def fastest(calls: dict[str, Callable[[], Record]], known: Record | None = None)
         for label, call in calls.items():
             if label not in best or best[label].get("cpu_s", np.inf) < LONG:
                 run = call()
-                best[label] = min(best.get(label, run), run, key=lambda own: own.get("cpu_s", 0))
+                best[label] = min(
+                    best.get(label, run), run, key=lambda record: record.get("cpu_s", 0)
+                )
     return best
 
 
@@ -143,7 +145,9 @@ def design() -> Record:
     }
     lights = {"normal": {}, "oblique": {"theta": 30, "polarization": "TE"}}
     run = partial(once, TODAY, "design", workers=1)
-    return fastest({key: partial(run, goal | {"incidence": own}) for key, own in lights.items()})
+    return fastest(
+        {key: partial(run, goal | {"incidence": light}) for key, light in lights.items()}
+    )
 
 
 def verdict(**held: bool) -> str:

@@ -139,7 +139,7 @@ class Analysis:
 
     def _located(self, pole: complex) -> tuple[tuple[SymmetryClass, ...], complex]:
         k = pole * WAVENUMBER_PER_GHZ
-        found = min(self._poles, key=lambda own: abs(own[1] - k), default=None)
+        found = min(self._poles, key=lambda known: abs(known[1] - k), default=None)
         if found is None or abs(found[1] - k) > 1e-3 * abs(k):
             raise InputError(f"{pole} GHz is not among this analysis's modes; call modes() first")
         return found

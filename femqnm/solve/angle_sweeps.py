@@ -152,15 +152,18 @@ def _sweep_together(
     if takes_full_path(stacks[0], method):
         options = {"estimate_error": estimate_error, "max_memory_gb": max_memory_gb}
         return [
-            quiet_sweep(own, frequencies, accuracy=accuracy, method=method, **options)
-            for own in stacks
+            quiet_sweep(stack, frequencies, accuracy=accuracy, method=method, **options)
+            for stack in stacks
         ]
     level = resolve_accuracy(accuracy)
     spectra = layered_spectra(stacks, frequencies, level, max_memory_gb)
     if estimate_error:
         finer = layered_spectra(stacks, frequencies, level.reference(), max_memory_gb)
         spectra = list(map(with_s_errors, spectra, finer))
-    return [replace(own, warnings=own.warnings + unlisted_power(own)) for own in spectra]
+    return [
+        replace(spectrum, warnings=spectrum.warnings + unlisted_power(spectrum))
+        for spectrum in spectra
+    ]
 
 
 def quiet_sweep(stack: Stack, *args: Any, **options: Any) -> Spectrum:
@@ -174,11 +177,11 @@ def quiet_sweep(stack: Stack, *args: Any, **options: Any) -> Spectrum:
 
 def _turned(stack: Stack, theta: Quantity, phi: Quantity | None, polarization: str | None) -> Stack:
     """The stack lit from another side. Ports that all share a polarization take the new one."""
-    own = stack.incidence
-    wanted = own.polarization if polarization is None else polarization
+    before = stack.incidence
+    wanted = before.polarization if polarization is None else polarization
     wanted = choice(wanted, ("TM", "TE"), "polarization")
     ports = stack.ports
     if polarization and ports and len({port.polarization for port in ports}) == 1:
         ports = tuple(replace(port, polarization=wanted) for port in ports)
-    incidence = Incidence(theta, own.phi if phi is None else phi, None, wanted)
+    incidence = Incidence(theta, before.phi if phi is None else phi, None, wanted)
     return replace(stack, incidence=incidence, ports=ports)

@@ -37,5 +37,7 @@ def run(args: argparse.Namespace) -> int:
     names = "etch thickness permittivity registration losses samples checks distribution seed"
     given = {name: getattr(args, name) for name in f"{names} accuracy workers scheduler".split()}
     given["theta"] = args.theta[0] if args.theta and len(args.theta) == 1 else args.theta
-    result = tolerance(args.design, **{key: own for key, own in given.items() if own is not None})
+    result = tolerance(
+        args.design, **{key: value for key, value in given.items() if value is not None}
+    )
     return solving.deliver(result, args, paths, str)

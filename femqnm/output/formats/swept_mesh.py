@@ -107,9 +107,9 @@ def _aligned_plane(layout: Layout) -> tuple[Floats, Ints]:
 
 
 def _whole_axis(lines: list[Floats], span: Span) -> Floats:
-    own = np.concatenate(lines or [np.linspace(-0.5, 0.5, 5) * span.period])
-    own = np.append(own, 2 * span.origin - own) if span.mirrored else own
-    turns = np.sort(np.append((own / span.period + 0.5) % 1, [0.0, 1.0]))
+    positions = np.concatenate(lines or [np.linspace(-0.5, 0.5, 5) * span.period])
+    positions = np.append(positions, 2 * span.origin - positions) if span.mirrored else positions
+    turns = np.sort(np.append((positions / span.period + 0.5) % 1, [0.0, 1.0]))
     distinct = turns[np.append(True, np.diff(turns) > 100 * COINCIDENT)]
     return np.asarray((np.append(distinct[:-1], 1.0) - 0.5) * span.period)
 

@@ -108,9 +108,9 @@ class GalerkinModel:
         """This sector's part of S[k, out, in]."""
         parts = []
         size = self.size * (self.size + 2 * len(self.operator.channels)) + 1
-        for own in np.array_split(k, 1 + len(k) * size // 2_000_000):
-            rows, scales = self.port_rows(own), self.operator.port_scales(own)
-            fields = np.linalg.solve(self.matrices(own), rows.conj().swapaxes(1, 2))
+        for chunk in np.array_split(k, 1 + len(k) * size // 2_000_000):
+            rows, scales = self.port_rows(chunk), self.operator.port_scales(chunk)
+            fields = np.linalg.solve(self.matrices(chunk), rows.conj().swapaxes(1, 2))
             parts.append(-2j * scales[:, :, None] * (rows @ fields) * scales[:, None])
         return np.concatenate(parts)
 

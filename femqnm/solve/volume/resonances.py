@@ -85,8 +85,8 @@ def polished(pencil: ShiftedPencil, guesses: Array, fields: Array) -> list[Reson
         corrections = pencil.precondition(operator.apply(k, fields))
         corrections -= fields * (fields.conj() * corrections).sum(axis=0)
         residuals = np.sqrt(operator.energies(corrections) / operator.energies(fields))
-        for index, *own in zip(busy, k, fields.T, residuals.tolist(), strict=True):
-            found[index] = Resonance(operator, *own)
+        for index, *values in zip(busy, k, fields.T, residuals.tolist(), strict=True):
+            found[index] = Resonance(operator, *values)
         strayed = abs(np.array(k) / guesses[busy] - 1) > _STRAY
         bright = [index for index in bright if index not in np.compress(strayed, busy)]
         more = np.array([found[index].residual > RESIDUAL / 10 for index in busy]) & ~strayed

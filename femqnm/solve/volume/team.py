@@ -31,12 +31,12 @@ class Team:
                 return [function(self, *shares[0])]
             self._deal([None, *((function, share) for share in shares[1:])])
             try:
-                own = function(self, *shares[0])
+                first = function(self, *shares[0])
             finally:
                 others = self._collect(None)[1:]
             if failures := [result for result in others if isinstance(result, Exception)]:
                 raise failures[0]
-            return [own, *others]
+            return [first, *others]
 
     def serve(self) -> int:
         """On the other ranks: answer calls until rank 0 has done. Returns their exit status."""
@@ -62,9 +62,9 @@ class Team:
         joined = self._exchange(part, len(part), outward=False)
         return [_unpacked(one) for one in np.split(joined, np.cumsum(sizes))[:-1]]
 
-    def _exchange(self, values: Any, own: int, outward: bool) -> Any:
-        """Between rank 0 and a vector of which each rank has `own` entries."""
-        spread = PETSc.Vec().createMPI((own, None), comm=self.comm)
+    def _exchange(self, values: Any, local_size: int, outward: bool) -> Any:
+        """Between rank 0 and a vector of which each rank has `local_size` entries."""
+        spread = PETSc.Vec().createMPI((local_size, None), comm=self.comm)
         scatter, whole = PETSc.Scatter.toZero(spread)
         source, target = (whole, spread) if outward else (spread, whole)
         source.array_w[:] = values
