@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import json
 import os
 import platform
@@ -18,9 +19,47 @@ import numpy as np
 
 from femqnm.cells.files.bundled import geometries_folder
 
-RESULTS = Path(__file__).parent / "results"
-DOCS = Path(__file__).parent.parent / "docs"
+ROOT = Path(__file__).resolve().parents[1]
+RESULTS = ROOT / "benchmarks" / "results"
+DOCS = ROOT / "docs"
+SCRATCH = ROOT / ".femqnm" / "benchmarks"  # git ignores it
 REFERENCE = json.loads((geometries_folder() / "reference.json").read_text())["cells"]
+
+
+def command_line() -> argparse.ArgumentParser:
+    """The running script's parser. Its docstring is the help, and it takes --write."""
+    parser = argparse.ArgumentParser(
+        description=sys.modules["__main__"].__doc__, allow_abbrev=False
+    )
+    parser.add_argument(
+        "--write",
+        action="store_true",
+        help="rewrite benchmarks/results/ and the manual's tables and pictures "
+        "(default: leave them alone, and write to .femqnm/benchmarks/)",
+    )
+    return parser
+
+
+def rewrites_tracked_files() -> bool:
+    """Whether the script was run with --write."""
+    return "--write" in sys.argv[1:]
+
+
+def destination(tracked: Path) -> Path:
+    """Where to write in place of a tracked file: the file itself only with --write."""
+    if rewrites_tracked_files():
+        return tracked
+    SCRATCH.mkdir(parents=True, exist_ok=True)
+    return SCRATCH / tracked.name
+
+
+def stored_result(name: str) -> dict[str, Any]:
+    """What a run would add its cases to: its own earlier JSON, or else the tracked one."""
+    tracked = RESULTS / f"{name}.json"
+    for path in (destination(tracked), tracked):
+        if path.exists():
+            return dict(json.loads(path.read_text()))
+    return {}
 
 
 def complex_array(pairs: Any) -> Any:
@@ -79,18 +118,21 @@ def figure(panels: int, height: float = 3.4) -> tuple[Any, Any]:
 
 
 def publish(name: str, data: dict[str, Any], text: str, plot: Any) -> None:
-    """Print the table, put it between its markers in the manual, and store the plot and JSON."""
-    RESULTS.mkdir(exist_ok=True)
+    """Print the table, and store the plot and JSON. With --write, put the table in the manual."""
     machine = {
         "cores": os.cpu_count(),
         "python": platform.python_version(),
         "load": os.getloadavg(),
     }
-    (RESULTS / f"{name}.json").write_text(json.dumps(data | {"machine": machine}, indent=1) + "\n")
+    path = destination(RESULTS / f"{name}.json")
+    path.write_text(json.dumps(data | {"machine": machine}, indent=1) + "\n")
+    plot.savefig(path.with_suffix(".png"), dpi=90)
+    print(text)
+    print(f"Wrote {path} and its plot.", file=sys.stderr)
+    if not rewrites_tracked_files():
+        return
     marked = re.compile(rf"(<!-- {name}\.py -->\n).*?(<!-- end -->)", re.S)
     for page in DOCS.glob("*.md"):
         new, count = marked.subn(lambda m: f"{m[1]}\n{text}\n{m[2]}", page.read_text("utf-8"))
         if count:
             page.write_text(new, "utf-8")
-    plot.savefig(RESULTS / f"{name}.png", dpi=90)
-    print(text)

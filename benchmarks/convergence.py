@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import figure, fitted_rate, publish, table
+from common import command_line, figure, fitted_rate, publish, table
 
 import femqnm
 from femqnm import Layer, Material, Rectangle, Stack
@@ -108,4 +108,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    command_line().parse_args()
     main()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from common import DOCS
+from common import DOCS, destination
 from design_runs import COLUMNS, Row, publish_designs, run_cases, summary
 
 from femqnm.cells.files.bundled import bundled_files
@@ -14,7 +14,7 @@ NAME = "design_bundled"
 def run(case: str) -> Row:
     """Design from the file alone."""
     result = design(f"design-{case}", workers=1, progress=print)
-    result.plot(window=False).savefig(DOCS / "images" / f"design-{case}.png", dpi=80)
+    result.plot(window=False).savefig(destination(DOCS / "images" / f"design-{case}.png"), dpi=80)
     return summary(result)
 
 

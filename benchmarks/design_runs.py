@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import argparse
 import json
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from common import RESULTS, figure, publish, table
+from common import RESULTS, command_line, destination, figure, publish, stored_result, table
 
 from femqnm.cells.cell import Cell
 from femqnm.errors import AccuracyWarning
@@ -21,18 +20,17 @@ Row = dict[str, Any]
 def run_cases(name: str, cases: Iterable[str], run: Callable[[str], Row]) -> dict[str, Row]:
     """Run the cases named on the command line, or all, and return every stored one in order."""
     cases = list(cases)
-    parser = argparse.ArgumentParser()
+    parser = command_line()
     parser.add_argument("cases", nargs="*", help=f"any of {', '.join(cases)} (default: all)")
     parser.add_argument("--stored", action="store_true", help="only redraw the stored results")
     args = parser.parse_args()
     if unknown := set(args.cases) - set(cases):
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
     warnings.simplefilter("ignore", AccuracyWarning)
-    RESULTS.mkdir(exist_ok=True)
-    path = RESULTS / f"{name}.json"
+    path = destination(RESULTS / f"{name}.json")
 
     def stored() -> dict[str, Row]:
-        return json.loads(path.read_text())["cases"] if path.exists() else {}
+        return dict(stored_result(name).get("cases", {}))
 
     for case in [] if args.stored else args.cases or cases:
         row = run(case)

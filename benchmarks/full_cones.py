@@ -6,14 +6,13 @@ Needs `pip install ngsolve`. Times are the least of alternating rounds, with one
 from __future__ import annotations
 
 import json
-import sys
 import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import complex_array, figure, publish, run_command, run_python, table
+from common import command_line, complex_array, figure, publish, run_command, run_python, table
 
 from femqnm.cells.files.bundled import geometries_folder
 
@@ -60,7 +59,7 @@ def peer_arguments(setup: tuple[float, ...]) -> list[object]:
 
 def measure() -> dict[str, Any]:
     """Every set-up in each round, the reference, and the command as a user types it."""
-    jobs = {("femqnm", accuracy): [__file__, accuracy] for accuracy in ACCURACIES}
+    jobs = {("femqnm", accuracy): [__file__, "--one", accuracy] for accuracy in ACCURACIES}
     for setup in PEER_SETUPS:
         label = f"order {setup[0]}, size {setup[1]}" + ", rims refined" * bool(setup[4])
         jobs["NGSolve", label] = peer_arguments(setup)
@@ -124,4 +123,9 @@ def report(data: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
-    without_imports(sys.argv[1]) if sys.argv[1:] else report(measure())
+    parser = command_line()
+    parser.add_argument("--one", choices=ACCURACIES, help="only time femqnm at this accuracy")
+    if accuracy := parser.parse_args().one:
+        without_imports(accuracy)
+    else:
+        report(measure())

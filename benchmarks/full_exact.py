@@ -9,7 +9,7 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from common import figure, fitted_rate, publish, table
+from common import command_line, figure, fitted_rate, publish, table
 
 import femqnm
 from femqnm import Incidence, Layer, Port, Solid, SolidCell, Stack
@@ -143,4 +143,5 @@ def report(data: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
+    command_line().parse_args()
     report({"rates": rates(), "pml": pml_changes(), "twins": twin_changes()})

@@ -8,7 +8,7 @@ from __future__ import annotations
 import sys
 from typing import Any
 
-from common import complex_array, figure, publish, run_command, table
+from common import command_line, complex_array, figure, publish, run_command, table
 
 CELLS = {"chebyshev3": 3, "bandstop2": 2, "converter3": 3, "reflector2": 2}  # and their modes
 METHODS = "fast", "full"
@@ -66,4 +66,5 @@ def report(cells: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
+    command_line().parse_args()
     report(measure())

@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from common import complex_array, figure, publish, table
+from common import command_line, complex_array, figure, publish, table
 
 CASES = {
     "cones, fine": "cones --near 205THz --count 8 --accuracy fine",
@@ -21,10 +21,11 @@ CASES = {
 
 
 def one_rank() -> int:
-    """Run the command that follows a folder's name, and leave this rank's costs in the folder."""
+    """Run the command that follows `--rank FOLDER`, and leave this rank's costs there."""
     from femqnm.cli.main import main
 
-    path = Path(sys.argv.pop(1), os.environ["OMPI_COMM_WORLD_RANK"])
+    path = Path(sys.argv[2], os.environ["OMPI_COMM_WORLD_RANK"])
+    del sys.argv[1:3]
     status, peak = main(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     path.write_text(json.dumps({"cpu_s": time.process_time(), "mb": peak / 1024}))
     return status
@@ -37,7 +38,15 @@ def solved(arguments: str, ranks: int) -> dict[str, Any]:
     environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     environment["OMPI_MCA_mpi_yield_when_idle"] = "1"  # or a waiting rank starves a working one
     with tempfile.TemporaryDirectory() as folder:
-        command = [*launcher, sys.executable, __file__, folder, "modes", *arguments.split()]
+        command = [
+            *launcher,
+            sys.executable,
+            __file__,
+            "--rank",
+            folder,
+            "modes",
+            *arguments.split(),
+        ]
         start = time.perf_counter()
         output = subprocess.check_output(
             [*command, "--json"], stdin=subprocess.DEVNULL, env=environment
@@ -70,6 +79,7 @@ def report(cases: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
+    if sys.argv[1:2] == ["--rank"]:  # this script, as mpirun starts it
         sys.exit(one_rank())
+    command_line().parse_args()
     report({name: [solved(words, ranks) for ranks in (1, 2)] for name, words in CASES.items()})

@@ -6,7 +6,7 @@ import json
 from typing import Any
 
 import numpy as np
-from common import REFERENCE, complex_array, figure, publish, run_command, table
+from common import REFERENCE, command_line, complex_array, figure, publish, run_command, table
 
 import femqnm
 from femqnm.cells.files.bundled import bundled_files
@@ -85,4 +85,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    command_line().parse_args()
     main()

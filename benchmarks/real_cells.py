@@ -1,140 +1,104 @@
-"""Sweeps with loss, tilt and arcs beside the first release, in one run and with one thread each.
+"""The time, memory and error of sweeps with loss, tilt and arcs, with one thread.
 
-Needs the git history, 10 GB and about half an hour. Naming rows, as in `real_cells.py ring-oblique
-design`, measures those again and keeps the rest, and also the release's times of minutes.
+Naming rows, as in `real_cells.py ring-oblique design`, measures those again and keeps the rest.
 """
 
 from __future__ import annotations
 
-import argparse
 import json
-import os
-import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
-from unittest.mock import patch
+from typing import Any
 
 import numpy as np
-from common import RESULTS, figure, publish, run_python, table
+from common import command_line, figure, publish, run_python, stored_result, table
 from scipy.interpolate import CubicSpline
 
-RELEASE = "c898546"
-HERE = Path(__file__).resolve().parent
-TODAY = HERE.parent
-MOST_GB, MOST_ERROR, MOST_SHIFT, MOST_RATIO = 2.0, 0.02, 0.002, 4.0
-LIFTED = {"max_memory_gb": 16}
+CELLS = Path(__file__).resolve().parent / "cells"
+SHIFT = 0.002  # by this share of its frequency a point may move, when S is compared
 ROUNDS, LONG = 3, 30.0  # a call that takes more seconds than this is not repeated
 Record = dict[str, Any]
 
-
-class Row(NamedTuple):
-    """A sweep, and how many times faster than the release it must be."""
-
-    band: tuple[float, float]
-    gain: float
-    points: int = 201
-
-
-ROWS = {
-    "elliptic3": Row((9, 11), 1),
-    "elliptic3-lossy": Row((9, 11), 7),
-    "elliptic3-oblique": Row((9, 11), 3),
-    "elliptic3-conical-lossy": Row((9, 11), 1 / 20),
-    "patch-grid5": Row((7, 14), 15),
-    "ring-oblique": Row((40, 70), 15),
-    "jerusalem-conical": Row((7, 13), 15),
-    "three-split-rings": Row((1, 14), 15, 651),
-    "hole-slab": Row((2.5, 4.5), 1),
+SWEEPS = {  # from, to and points
+    "elliptic3": (9, 11, 201),
+    "elliptic3-lossy": (9, 11, 201),
+    "elliptic3-oblique": (9, 11, 201),
+    "elliptic3-conical-lossy": (9, 11, 201),
+    "patch-grid5": (7, 14, 201),
+    "ring-oblique": (40, 70, 201),
+    "jerusalem-conical": (7, 13, 201),
+    "three-split-rings": (1, 14, 651),
+    "hole-slab": (2.5, 4.5, 201),
 }
-# The release would need 30 GB for it, so it is held against the release's time for another cell.
-STAND_INS = {"elliptic3-conical-lossy": "elliptic3"}
 
 
 def cell(name: str) -> str:
-    """A file of the benchmark's own, or else a bundled cell."""
-    path = HERE / "cells" / f"{name}.toml"
+    """A file in benchmarks/cells, or else a bundled cell."""
+    path = CELLS / f"{name}.toml"
     return str(path) if path.exists() else name
 
 
-def once(
-    tree: Path, function: str, *arguments: object, save: str = "", **options: object
-) -> Record:
-    """One call of the package in `tree`, in a process of its own."""
+def timed_call(case: Record) -> None:
+    """In a child process: call one public function, and print its CPU time as JSON."""
+    import femqnm
+
+    function, start = getattr(femqnm, case["function"]), time.process_time()
+    result = function(*case["arguments"], **case["options"])
+    print(json.dumps({"cpu_s": time.process_time() - start}))
+    if case["save"]:
+        np.savez(case["save"], frequency=result.frequency_ghz, s=result.s)
+
+
+def once(function: str, *arguments: object, save: str = "", **options: object) -> Record:
+    """The time and peak memory of one call in a fresh process. `save` is a file for its S."""
     case = {"function": function, "arguments": arguments, "options": options, "save": save}
-    with patch.dict(os.environ, PYTHONPATH=str(tree)):
-        run = run_python(HERE / "peers" / "timed_case.py", json.dumps(case), threads=1)
-    if not Path(package := run.output.pop("package")).is_relative_to(tree):
-        raise SystemExit(f"{package} was imported in place of the package in {tree}")
+    run = run_python(__file__, "--one", json.dumps(case), threads=1)
     return dict(run.output, peak_gb=run.peak_mb / 1024)
 
 
-def fastest(calls: dict[str, Callable[[], Record]], known: Record | None = None) -> Record:
+def fastest(calls: dict[str, Callable[[], Record]]) -> Record:
     """Each call's best of alternating rounds, so that a busy machine slows all of them alike."""
-    best = dict(known or {})
+    best: Record = {}
     for _ in range(ROUNDS):
         for label, call in calls.items():
-            if label not in best or best[label].get("cpu_s", np.inf) < LONG:
+            if label not in best or best[label]["cpu_s"] < LONG:
                 run = call()
-                best[label] = min(
-                    best.get(label, run), run, key=lambda record: record.get("cpu_s", 0)
-                )
+                best[label] = min(best.get(label, run), run, key=lambda record: record["cpu_s"])
     return best
 
 
-def released(name: str, tree: Path) -> Record:
-    """The release's side of a row, with its memory limit lifted if it refuses."""
-    sweep = partial(once, tree, "sweep", cell(name), *ROWS[name].band, ROWS[name].points)
-    found = sweep()
-    if "refused" in found and name not in STAND_INS:
-        return sweep(**LIFTED) | {"refused": found["refused"]}
-    return found
-
-
-def times(name: str, tree: Path, stored: Record) -> Record:
-    """Both sides of a row. `tree` holds the release, and gets today's S."""
-    arguments = cell(name), *ROWS[name].band, ROWS[name].points
-    calls = {
-        "release": partial(released, name, tree),
-        "today": partial(once, TODAY, "sweep", *arguments, save=str(tree / "normal.npz")),
-    }
-    if name in STAND_INS:
-        calls["stand_in"] = partial(released, STAND_INS[name], tree)
-    slow = stored.get("release", {}).get("cpu_s", 0) >= LONG
-    return fastest(calls, {"release": stored["release"]} if slow else None)
-
-
-def errors(name: str, folder: Path) -> Record:
-    """The distance of the S that `times` saved from that of a denser sweep at fine."""
-    (low, high), _, points = ROWS[name]
-    normal, fine = folder / "normal.npz", folder / "fine.npz"
-    wider = low * (1 - MOST_SHIFT), high * (1 + MOST_SHIFT), 5 * points
-    finer = once(TODAY, "sweep", cell(name), *wider, save=str(fine), accuracy="fine", **LIFTED)
-    if "refused" in finer:
-        raise SystemExit(f"{name} was refused at fine: {finer['refused']}")
-    with np.load(normal) as ours, np.load(fine) as theirs:
-        shifts = np.linspace(-MOST_SHIFT, MOST_SHIFT, 81)
-        spline = CubicSpline(theirs["frequency"], theirs["s"])
-        shifted = spline(np.outer(1 + shifts, ours["frequency"]))
-        apart = np.abs(shifted - ours["s"]).max(axis=(2, 3))  # by shift and frequency
-    return {
-        "fine": finer,
+def swept(name: str) -> Record:
+    """The cost of a sweep at normal, and its distance from a denser one at fine."""
+    low, high, points = SWEEPS[name]
+    wider = low * (1 - SHIFT), high * (1 + SHIFT), 5 * points
+    with tempfile.TemporaryDirectory() as folder:
+        normal, fine = f"{folder}/normal.npz", f"{folder}/fine.npz"
+        costs = fastest({"normal": partial(once, "sweep", cell(name), *SWEEPS[name], save=normal)})
+        costs["fine"] = once(
+            "sweep", cell(name), *wider, save=fine, accuracy="fine", max_memory_gb=16
+        )
+        with np.load(normal) as coarser, np.load(fine) as finer:
+            shifts = np.linspace(-SHIFT, SHIFT, 81)
+            spline = CubicSpline(finer["frequency"], finer["s"])
+            shifted = spline(np.outer(1 + shifts, coarser["frequency"]))
+            apart = np.abs(shifted - coarser["s"]).max(axis=(2, 3))  # by shift and frequency
+    return costs | {
         "error_unshifted": apart[len(shifts) // 2].max(),
-        "error_one_shift": apart.max(axis=1).min(),
-        "error": apart.min(axis=0).max(),  # each resonance may have a shift of its own
+        "error": apart.min(axis=0).max(),  # each resonance may shift by itself
     }
 
 
 def angles() -> Record:
-    """patch-grid5 at its own angle, and at nine angles in one plane, in the other, and in both."""
-    path, band = cell("patch-grid5"), ROWS["patch-grid5"].band
-    nine = partial(once, TODAY, "sweep_angles", path, np.linspace(0, 40, 9).tolist(), *band)
+    """patch-grid5 at one angle, and at nine angles in one plane, in the other, and in both."""
+    path, band = cell("patch-grid5"), SWEEPS["patch-grid5"]
+    nine = partial(once, "sweep_angles", path, np.linspace(0, 40, 9).tolist(), *band)
     planes = {"phi 0": 0, "phi 45": 45, "phi 0 and 45": [0, 45]}
     calls = {label: partial(nine, phi=phi) for label, phi in planes.items()}
-    return fastest({"one": partial(once, TODAY, "sweep", path, *band), **calls})
+    return fastest({"one": partial(once, "sweep", path, *band), **calls})
 
 
 def design() -> Record:
@@ -144,16 +108,8 @@ def design() -> Record:
         "filter": {"family": "chebyshev", "order": 2, "center": 10, "bandwidth": "5 %"},
     }
     lights = {"normal": {}, "oblique": {"theta": 30, "polarization": "TE"}}
-    run = partial(once, TODAY, "design", workers=1)
-    return fastest(
-        {key: partial(run, goal | {"incidence": light}) for key, light in lights.items()}
-    )
-
-
-def verdict(**held: bool) -> str:
-    """Which of these targets are missed."""
-    missed = [name for name, holds in held.items() if not holds]
-    return f"**missed**: {', '.join(missed)}" if missed else "met"
+    run = partial(once, "design", workers=1)
+    return fastest({key: partial(run, goal | {"incidence": lights[key]}) for key in lights})
 
 
 def cost(record: Record) -> str:
@@ -161,80 +117,54 @@ def cost(record: Record) -> str:
     return f"{record['cpu_s']:.3g} s, {record['peak_gb']:.2f} GB"
 
 
-def sweep_row(name: str, data: Record) -> list[str]:
-    """One line of the first table."""
-    row, found = ROWS[name], data[name]
-    old, new = found["release"], found["today"]
-    gain = found.get("stand_in", old)["cpu_s"] / new["cpu_s"]
-    before = ["refused"] * ("refused" in old) + [cost(old) for _ in old.keys() & {"cpu_s"}]
-    speed = f"{gain:.1f} ({row.gain:g})"
-    if name in STAND_INS:
-        speed = f"takes {1 / gain:.1f} times the release's `{STAND_INS[name]}` ({1 / row.gain:g})"
-    return [
-        f"`{name}`",
-        "{:g} to {:g}".format(*row.band),
-        "; if allowed, ".join(before),
-        cost(new),
-        speed,
-        f"{found['error']:.4f} ({found['error_unshifted']:.4f})",
-        verdict(
-            time=gain >= row.gain, memory=new["peak_gb"] < MOST_GB, S=found["error"] <= MOST_ERROR
-        ),
-    ]
-
-
 def ratio_row(label: str, record: Record, base: Record) -> list[str]:
     """One line of the second table."""
-    ratio = record["cpu_s"] / base["cpu_s"]
-    held = verdict(time=ratio <= MOST_RATIO, design=record.get("met", 1) and base.get("met", 1))
-    return [label, cost(record), cost(base), f"{ratio:.1f} ({MOST_RATIO:g})", held]
+    return [label, cost(record), cost(base), f"{record['cpu_s'] / base['cpu_s']:.1f}"]
 
 
 def report(data: Record) -> None:
     """Publish the two tables and the plot."""
-    header = "cell", "GHz", RELEASE, "today", "times faster (target)", "error in S (unshifted)", ""
+    sweeps = [
+        [
+            f"`{name}`",
+            f"{low:g} to {high:g}",
+            cost(data[name]["normal"]),
+            f"{data[name]['error']:.4f} ({data[name]['error_unshifted']:.4f})",
+        ]
+        for name, (low, high, _) in SWEEPS.items()
+    ]
     turned, designs = dict(data["angles"]), data["design"]
     one = turned.pop("one")
     ratios = [ratio_row(f"`patch-grid5`, nine angles, {k}", v, one) for k, v in turned.items()]
     ratios.append(ratio_row("a design at 30 degrees, TE", designs["oblique"], designs["normal"]))
-    text = "\n".join(
-        [
-            table(header, [sweep_row(name, data) for name in ROWS]),
-            table(("job", "cost", "at one angle", "ratio (target)", ""), ratios),
-        ]
-    )
+    tables = [
+        table(("cell", "GHz", "cost", "error in S (unshifted)"), sweeps),
+        table(("job", "cost", "at one angle", "ratio"), ratios),
+    ]
     plot, axes = figure(1, 4)
-    for offset, side, label in ((-0.2, "release", RELEASE), (0.2, "today", "today")):
-        seconds = [data[name][side].get("cpu_s", np.nan) for name in ROWS]
-        axes.barh(np.arange(len(ROWS)) + offset, seconds, 0.4, label=label, log=True)
-    axes.set_yticks(range(len(ROWS)), list(ROWS))
+    axes.barh(list(SWEEPS), [data[name]["normal"]["cpu_s"] for name in SWEEPS], log=True)
     axes.invert_yaxis()
     axes.set_xlabel("CPU time of a sweep (s)")
-    axes.legend()
-    publish("real_cells", data, text, plot)
+    publish("real_cells", data, "\n".join(tables), plot)
 
 
 def main() -> None:
     """Measure every row or the named ones, and publish."""
-    others = {"angles": angles, "design": design}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rows", nargs="*", help=f"any of {', '.join([*ROWS, *others])}")
-    parser.add_argument("--times", action="store_true", help="keep the named rows' errors in S")
+    rows = {name: partial(swept, name) for name in SWEEPS} | {"angles": angles, "design": design}
+    parser = command_line()
+    parser.add_argument("rows", nargs="*", help=f"any of {', '.join(rows)} (default: all)")
+    parser.add_argument("--stored", action="store_true", help="only redraw the stored results")
+    parser.add_argument("--one", metavar="JSON", help="time one call, as each child process does")
     args = parser.parse_args()
-    if unknown := set(args.rows) - {*ROWS, *others}:
+    if unknown := set(args.rows) - set(rows):
         parser.error(f"no such row: {', '.join(sorted(unknown))}")
-    data = json.loads((RESULTS / "real_cells.json").read_text()) if args.rows else {}
-    data["measured_again"] = sorted({*data.get("measured_again", []), *args.rows})
-    with tempfile.TemporaryDirectory() as temporary:
-        tree = Path(temporary).resolve()
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=TODAY)
-        subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
-        for name in args.rows or [*ROWS, *others]:
-            stored = data.get(name, {})
-            data[name] = others[name]() if name in others else stored | times(name, tree, stored)
-            if name in ROWS and not (args.times and stored):
-                data[name] |= errors(name, tree)
-            print(name, json.dumps(data[name]), file=sys.stderr)
+    if args.one:
+        timed_call(json.loads(args.one))
+        return
+    data = stored_result("real_cells")
+    for name in [] if args.stored else args.rows or rows:
+        data[name] = rows[name]()
+        print(name, json.dumps(data[name]), file=sys.stderr)
     report(data)
 
 

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import json
-import sys
 import time
 from dataclasses import replace
 
-from common import figure, fitted_rate, publish, run_python, table
+from common import command_line, figure, fitted_rate, publish, run_python, table
 
 SHEETS = (3, 6, 12, 30)
 GRADINGS = ((2, 0.008), (2, 0.001), (3, 0.004), (4, 0.003), (5, 0.002))  # order, first element
@@ -36,7 +35,7 @@ def solve(sheets: int, order: int, edge: float) -> None:
 
 def measure(sheets: int, order: int, edge: float) -> dict[str, float]:
     """One solve in a process of its own."""
-    run = run_python(__file__, sheets, order, edge, threads=1)
+    run = run_python(__file__, "--one", sheets, order, edge, threads=1)
     return {"sheets": sheets, "order": order, **run.output, "peak_mb": run.peak_mb}
 
 
@@ -77,4 +76,11 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    solve(int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3])) if sys.argv[1:] else main()
+    parser = command_line()
+    parser.add_argument(
+        "--one", nargs=3, type=float, metavar=("SHEETS", "ORDER", "EDGE"), help="time one solve"
+    )
+    if one := parser.parse_args().one:
+        solve(int(one[0]), int(one[1]), one[2])
+    else:
+        main()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import REFERENCE, complex_array, figure, publish, run_command, table
+from common import REFERENCE, command_line, complex_array, figure, publish, run_command, table
 
 import femqnm
 from femqnm.qnmt import background_from_spectrum
@@ -99,4 +99,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    command_line().parse_args()
     main()

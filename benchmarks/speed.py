@@ -7,12 +7,20 @@ from __future__ import annotations
 
 import json
 import statistics
-import sys
 import time
 from pathlib import Path
 
 import numpy as np
-from common import REFERENCE, complex_array, figure, publish, run_command, run_python, table
+from common import (
+    REFERENCE,
+    command_line,
+    complex_array,
+    figure,
+    publish,
+    run_command,
+    run_python,
+    table,
+)
 
 ROUNDS = 5
 PEER = [
@@ -45,7 +53,7 @@ def one_round() -> dict[str, float]:
         "peer_mb": peer.peak_mb,
         "peer_error_ghz": np.abs(peer_poles - converged).max(),
         "ours_whole_s": ours.cpu_seconds,
-        "ours_solve_s": run_python(__file__, "inner", threads=1).output,
+        "ours_solve_s": run_python(__file__, "--one", threads=1).output,
         "ours_mb": ours.peak_mb,
         "ours_error_ghz": np.abs(poles - converged).max(),
         "sweep_whole_s": sweep.cpu_seconds,
@@ -79,4 +87,9 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    without_imports() if sys.argv[1:] == ["inner"] else main()
+    parser = command_line()
+    parser.add_argument("--one", action="store_true", help="only time femqnm, without imports")
+    if parser.parse_args().one:
+        without_imports()
+    else:
+        main()

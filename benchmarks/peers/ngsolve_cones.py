@@ -9,9 +9,7 @@ import argparse
 import json
 import time
 
-import ngsolve as ng
 import numpy as np
-from netgen import meshing, occ
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--order", type=int, default=3)
@@ -20,6 +18,9 @@ parser.add_argument("--layers", type=int, default=3, help="of prisms in each PML
 parser.add_argument("--depth", type=float, default=2.0, help="of each PML")
 parser.add_argument("--rim", type=int, default=0, help="layers of hp refinement at the rims")
 OPTIONS = parser.parse_args()
+
+import ngsolve as ng  # noqa: E402 - after the options, so that --help works without it
+from netgen import meshing, occ  # noqa: E402
 
 PER_THZ = 2 * np.pi * 800e-9 * 1e12 / 299792458
 GUESSES = np.array([179.2 - 10.1j, 201.9 - 14j, 215.9 - 1.7j, 232.1 - 14.5j]) * PER_THZ
