@@ -2,18 +2,21 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
 import time
 from concurrent.futures import Executor, as_completed
 
+import psutil
 import pytest
 
-from femqnm import Layer, Stack, modes, parallel, sweep_angles
+from femqnm import Layer, Stack, modes, sweep_angles
 from femqnm.constants import LIGHT_SPEED
 from femqnm.errors import InputError, SolverError
-from femqnm.parallel import open_executor
+from femqnm.parallel import claim_memory, open_executor
+from femqnm.parallel import cluster as dask_cluster
 
 SLAB = Stack(2, Layer(7.5, 4))
 SLAB_POLE = (0.5 - 0.0874248j) * LIGHT_SPEED / 7.5
@@ -65,7 +68,6 @@ def test_script_without_a_main_guard_runs_once(tmp_path):
 
 
 def test_leaving_the_block_stops_unfinished_work():
-    psutil = pytest.importorskip("psutil")
     with open_executor(1) as executor:
         worker = executor.submit(os.getpid).result()
         executor.submit(time.sleep, 3600)
@@ -73,7 +75,6 @@ def test_leaving_the_block_stops_unfinished_work():
 
 
 def test_workers_end_when_their_parent_is_killed():
-    psutil = pytest.importorskip("psutil")
     code = (
         "import os, time\nfrom femqnm.parallel import open_executor\n"
         "with open_executor(1) as executor:\n"
@@ -99,6 +100,35 @@ def test_a_dead_local_worker_is_a_solver_error():
         executor.submit(os._exit, 1).result()
 
 
+def overlap(executor, folder, *claims):
+    """Whether two tasks that meet, and then each make these claims, hold them at one time."""
+    folder.mkdir()
+
+    def task(name):
+        claim_memory(claims[0])
+        (folder / name).touch()
+        wait_until(lambda: len(list(folder.iterdir())) == 2)
+        for claim in claims[1:]:
+            claim_memory(claim)
+        start = time.time()
+        time.sleep(0.7)
+        return start, time.time()
+
+    starts, ends = zip(*executor.map(task, "ab", timeout=90), strict=True)
+    return max(starts) < min(ends)
+
+
+def test_workers_take_turns_only_when_their_memory_does_not_fit(tmp_path):
+    def fail():
+        claim_memory(1)
+        raise ZeroDivisionError
+
+    with open_executor(2) as executor:
+        assert isinstance(executor.submit(fail).exception(timeout=90), ZeroDivisionError)
+        assert overlap(executor, tmp_path / "fits", 0.1, 0.5, 0.4)
+        assert not overlap(executor, tmp_path / "grows", 0.5, 0.6)
+
+
 @pytest.mark.parametrize("workers", [0, -1, 1.5, True, "2", 10**6])
 def test_bad_worker_counts_are_refused(workers):
     with pytest.raises(InputError, match="workers must be"), open_executor(workers):
@@ -121,7 +151,7 @@ def test_missing_dask_gives_the_remedy(monkeypatch, silent_address):
 
 def test_an_unreachable_scheduler_is_named(monkeypatch, silent_address):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(parallel, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 0.5)
     with pytest.raises(InputError, match=silent_address), open_executor(scheduler=silent_address):
         pass
 
@@ -170,7 +200,7 @@ def cluster(tmp_path):
 def test_a_cluster_finishes_when_a_worker_is_killed_mid_run(cluster, tmp_path, monkeypatch):
     address = cluster.address()
     with monkeypatch.context() as patch, pytest.raises(InputError, match="no workers"):
-        patch.setattr(parallel, "WORKER_SECONDS", 0.3)
+        patch.setattr(dask_cluster, "WORKER_SECONDS", 0.3)
         with open_executor(scheduler=address):
             pass
     victim, survivor = (cluster.start("worker", "--no-nanny", "--nthreads", "1") for _ in range(2))
@@ -196,3 +226,29 @@ def test_a_cluster_finishes_when_a_worker_is_killed_mid_run(cluster, tmp_path, m
     assert poles == pytest.approx([SLAB_POLE], abs=1e-3)
     whole_wave = sweep_angles(SLAB, [0], SLAB_POLE.real, 30, 2, scheduler=address)[0]
     assert whole_wave.s[0, 2, 0] == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("victim", "how", "cause"),
+    [
+        (0, "SIGTERM", "has closed"),
+        (0, "SIGKILL", "has closed"),
+        (0, "SIGSTOP", "stopped answering"),
+        (1, "SIGKILL", "no workers for 3 s"),
+    ],
+)
+def test_a_lost_cluster_gives_the_cause_and_the_way_on(victim, how, cause, cluster, monkeypatch):
+    cluster.start("worker", "--no-nanny", "--nthreads", "1")
+    with (
+        pytest.raises(SolverError, match=f"{cause}.*same command again.*resumes"),
+        open_executor(scheduler=cluster.address()) as executor,
+    ):
+        assert executor.submit(abs, -1).result(timeout=90) == 1
+        monkeypatch.setattr(dask_cluster, "WORKER_SECONDS", 3)
+        monkeypatch.setattr(dask_cluster, "CONNECT_SECONDS", 1)
+        cancelled, waiting = (executor.submit(time.sleep, 3600) for _ in range(2))
+        assert cancelled.cancel()
+        cluster.processes[victim].send_signal(getattr(signal, how))
+        assert len(list(as_completed([cancelled, waiting], timeout=60))) == 2
+        assert cause in str(waiting.exception())
+        executor.submit(abs, -1)
