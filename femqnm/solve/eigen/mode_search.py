@@ -32,15 +32,27 @@ class ModeSearch:
     discs: list[tuple[complex, float]] = field(default_factory=list)
     unconverged: list[complex] = field(default_factory=list)
     unknowns: int = 0
+    rough: bool = True  # whether good conductors may be taken as perfect in the factors
     branch_points: Array = field(default_factory=lambda: np.empty(0))
 
     def look(self, mesh: Discretisation, k: complex, pairs: int, reach: float) -> None:
-        """One eigensolve in each sector at the shift k."""
-        shifts = [
-            ShiftedModes(mesh.pencil(sector, k), self.ports, pairs, self.backend)
-            for sector in mesh.sectors(self.ports)
-        ]
-        self.roots = nearest_roots(shifts, self.roots, self.near, self.count, reach)
+        """One eigensolve in each sector at the shift k.
+
+        Most unknowns of a lossy sheet lie on its metal. Factors without them are many times
+        cheaper, and polishing still ends on the lossy mode. Where that fails, full ones are made.
+        """
+        shifts = []
+        for sector in mesh.sectors(self.ports):
+            rough = self.rough and bool(mesh.model(sector).hard.any())
+            pencil = mesh.pencil(sector, k, rough=rough)
+            shifts.append(ShiftedModes(pencil, self.ports, pairs, self.backend))
+        roots = nearest_roots(shifts, self.roots, self.near, self.count, reach)
+        if any(shift.misled for shift in shifts):
+            del shifts, pencil
+            self.rough = False
+            self.look(mesh, k, pairs, reach)
+            return
+        self.roots = roots
         for shift in shifts:
             self.unconverged += shift.unconverged
             self.unknowns = max(self.unknowns, shift.model.size)

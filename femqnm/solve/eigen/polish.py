@@ -25,13 +25,17 @@ _DRIFT = 0.03  # of k
 
 @dataclass(eq=False)
 class Root:
-    """A mode of one model. `energy` is |u^H dT/dk u|, which sets the scale of its couplings."""
+    """A mode of one model. `energy` is |u^H dT/dk u|, which sets the scale of its couplings.
+
+    `steps` counts the rounds of polishing that it has survived.
+    """
 
     model: StackOperator
     k: complex
     vector: Array
     energy: float = 0.0
     residual: float = np.inf
+    steps: int = 0
 
 
 def thresholds(model: StackOperator) -> Array:
@@ -80,15 +84,19 @@ def _newton(
     return True
 
 
-def polish(pencil: Pencil, roots: list[Root], others: Array) -> list[Root]:
+def polish(pencil: Pencil, roots: list[Root], others: Array, slack: float = 0.0) -> list[Root]:
     """The roots that prove physical, converged by nonlinear Arnoldi if they can be.
 
-    `others` are further eigenvectors of the pencil, which speed the convergence.
+    `others` are further eigenvectors of the pencil, which speed the convergence. A root may
+    move farther by `slack`, a wave number, where the pencil leaves out some loss.
     """
     model = pencil.model
     branch_points = thresholds(model)
     limits = {
-        root: (root.k, min(_DRIFT * abs(root.k), 0.3 * np.abs(branch_points - root.k).min()))
+        root: (
+            root.k,
+            min(_DRIFT * abs(root.k) + slack, 0.3 * np.abs(branch_points - root.k).min()),
+        )
         for root in roots
     }
     projection, active, kept = Projection(model), list(roots), list(roots)
@@ -103,6 +111,7 @@ def polish(pencil: Pencil, roots: list[Root], others: Array) -> list[Root]:
         for root in active:
             if _newton(projection, tangent, root, settled, limits[root]):
                 settled.append(root)
+                root.steps += 1
         kept, active = settled, [root for root in active if root in settled]
         if not active:
             break

@@ -9,23 +9,32 @@ from femqnm.fem.arrays import Array
 from femqnm.fem.layered.uniform.admittance import wavenumber
 from femqnm.solve.eigen.backend import nearest_eigenpairs
 from femqnm.solve.eigen.couplings import radiates
-from femqnm.solve.eigen.polish import CLUSTER, TOLERANCE, Root, polish
+from femqnm.solve.eigen.polish import CLUSTER, TOLERANCE, Root, polish, thresholds
 from femqnm.solve.factors.pencil import Pencil
+from femqnm.solve.factors.rough_pencil import RoughPencil
 from femqnm.solve.ports import channel_shares
 
 # For the farthest pair, which only bounds the search. Nearer ones do far better, and are polished.
 _ROUGH = 2e-2
 _SHARP = 1e-4  # where degenerate vectors must be told apart
 _SAME = 1e-4
+_LARGEST_LOSS = 0.02  # of k: the move of a pole up to which perfect metal is a safe guide to it
 
 
 class ShiftedModes:
-    """Eigenpairs near a pencil's shift. Every mode with |k^2 - shift| < `radius` is among them."""
+    """Eigenpairs near a pencil's shift. Every mode with |k^2 - shift| < `radius` is among them.
+
+    A `RoughPencil` has the eigenvalues of the cell without its loss, which polishing puts back.
+    `slack` is how far that may move a wave number. `misled` says that the loss proved too strong
+    for this, so that a mode may have been dropped as the PML's.
+    """
 
     def __init__(self, pencil: Pencil, ports: tuple[Port, ...], count: int, backend: str) -> None:
         self.pencil, self.ports, self.model = pencil, ports, pencil.model
         self.unconverged: list[complex] = []
-        values, self._vectors, self.radius = self._eigenpairs(count, backend)
+        self._rough, self.misled = isinstance(pencil, RoughPencil), False
+        self.slack = abs(pencil.k) * _loss_tangent(pencil) / 2 if self._rough else 0.0
+        values, self._vectors, self._radius = self._eigenpairs(count, backend)
         self._ks = wavenumber(values)
         self._waiting = [
             index
@@ -34,6 +43,11 @@ class ShiftedModes:
             and k.real > -1e-3 * abs(k)
             and k.imag < 1e-2 * abs(k)
         ]
+
+    @property
+    def radius(self) -> float:
+        """In k^2, round the shift."""
+        return max(self._radius - 2 * abs(self.pencil.k) * self.slack, 0.5 * self._radius)
 
     def _eigenpairs(self, count: int, backend: str) -> tuple[Array, Array, float]:
         """Start from the ports' response, which holds no dark mode and no gradient.
@@ -73,12 +87,13 @@ class ShiftedModes:
         return values, vectors, float(radius)
 
     def distances(self, near: float) -> list[float]:
-        """How far from `near` each pair that has not been examined lies."""
-        return [abs(self._ks[index] - near) for index in self._waiting]
+        """How close to `near` the mode of each pair that has not been examined may lie."""
+        return [abs(self._ks[index] - near) - self.slack for index in self._waiting]
 
     def examine(self, near: float, reach: float) -> list[Root]:
         """Polish the waiting pairs within `reach` of `near`; return the port-coupled modes."""
-        chosen = [index for index in self._waiting if abs(self._ks[index] - near) <= reach]
+        pairs = zip(self._waiting, self.distances(near), strict=True)
+        chosen = [index for index, distance in pairs if distance <= reach]
         if not chosen:
             return []
         apart = np.abs(self._ks[:, None] / self._ks[chosen] - 1).min(axis=1)
@@ -88,13 +103,34 @@ class ShiftedModes:
         farthest = max(abs(root.k**2 - self.pencil.shift) for root in roots)
         others = np.abs(self._ks**2 - self.pencil.shift) < 2 * farthest
         others[chosen] = False
-        roots = [
-            r
-            for r in polish(self.pencil, roots, self._vectors[:, others])
-            if radiates(r, self.ports)
-        ]
+        physical = polish(self.pencil, roots, self._vectors[:, others], self.slack)
+        if self._rough:
+            self._watch_loss(roots, self._ks[chosen], physical)
+        roots = [root for root in physical if radiates(root, self.ports)]
         self.unconverged += [root.k for root in roots if root.residual > 10 * TOLERANCE]
         return [root for root in roots if root.residual <= 10 * TOLERANCE]
+
+    def _watch_loss(self, roots: list[Root], guesses: Array, physical: list[Root]) -> None:
+        """Widen `slack` to the moves that loss has caused, and judge whether it has `misled`.
+
+        The metal's loss enters in the second round of polishing. So a root that strays in the
+        first is the PML's, unless a threshold leaves it no room for the dielectrics' loss.
+        """
+        branch_points, slack = thresholds(self.model), self.slack
+        for root, guess in zip(roots, guesses, strict=True):
+            if root in physical:
+                move = abs(root.k - guess)
+                self.slack = max(self.slack, move)
+                self.misled |= root.residual > 10 * TOLERANCE
+                self.misled |= move > slack + _LARGEST_LOSS * abs(guess)
+            else:
+                self.misled |= root.steps > 0 or np.abs(branch_points - guess).min() < 6 * slack
+
+
+def _loss_tangent(pencil: Pencil) -> float:
+    """The largest of the dielectrics'. It moves a pole by at most half of this share."""
+    media = [eps for pattern in pencil.model.layout.patterns for eps in pattern.dielectrics.flat]
+    return float(max((eps.imag / eps.real for eps in media), default=0.0))
 
 
 def nearest_roots(
