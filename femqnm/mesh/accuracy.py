@@ -49,6 +49,7 @@ class Accuracy:
     join: float = 9e-5  # of the period: edges that miss each other by less are joined
     pml_elements: int = 6
     pml_order: int = 4
+    largest_guide: int = 3000  # unknowns in a thin sheet's openings, up to which it needs no slabs
 
     def reference(self) -> Accuracy:
         """The finer setting against which this one's error is estimated."""
