@@ -30,6 +30,7 @@ UNSIGNED_NUMBER = r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,3})?
 _QUANTITY = re.compile(rf"([+-]?) ?({UNSIGNED_NUMBER}) ?\*? ?([^0-9., ].*)?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "º": "°", "×": "*", "·": "*"})
+PLUS_MINUS = r"(?:±|\+ ?/? ?[-−–])"
 _LONGEST_TEXT = 200
 _HIGHEST_BARE_GHZ = 1e6  # beyond visible light, so surely a frequency in Hz
 
@@ -138,6 +139,40 @@ def decibels(value: object, key: str) -> float:
 def angle(value: object, key: str) -> float:
     """An angle in degrees."""
     return quantity(value, key, ANGLE_UNITS)
+
+
+def is_plus_minus(value: object) -> bool:
+    """Whether a value begins with a plus-or-minus sign: "±30", "+/-30" or "+-30"."""
+    return isinstance(value, str) and bool(re.match(rf"\s*{PLUS_MINUS}", value))
+
+
+def without_plus_minus(value: object) -> object:
+    """The value after its plus-or-minus sign, or the value itself if it has none."""
+    return re.sub(rf"^\s*{PLUS_MINUS}", "", value) if isinstance(value, str) else value
+
+
+def with_decimal_fraction(value: object) -> object:
+    """Text that begins with a fraction, "1/3 oz", "1½ oz" or "1 1/2 oz", in decimals."""
+    if not isinstance(value, str) or len(value) > _LONGEST_TEXT:
+        return value
+    # The space keeps the whole number apart from the numerator, which "1½" would otherwise join.
+    spaced = re.sub("[¼-¾⅐-⅞]", lambda sign: f" {sign[0]}", value)
+    text = " ".join(unicodedata.normalize("NFKC", spaced).split())
+    match = re.fullmatch(r"(?:([0-9]+) ?[ -] ?)?([0-9]+) ?[/⁄] ?([1-9][0-9]*)(?![0-9.,])(.*)", text)
+    if not match:
+        return value
+    whole, numerator, denominator, unit = match.groups()
+    return f"{int(whole or 0) + int(numerator) / int(denominator)!r}{unit}"
+
+
+def sides_of(value: object) -> object:
+    """Text such as "300x200" or "12 x 18 in" as a list of two lengths; anything else as it is."""
+    parts = re.split(r"(?i)[x×*]|\bby\b", value) if isinstance(value, str) else []
+    if len(parts) != 2 or not all(re.search("[0-9]", part) for part in parts):
+        return value
+    first, second = (part.strip() for part in parts)
+    unit = re.sub(r"^.*[0-9.,]", "", second)
+    return [f"{first}{unit}" if is_bare(first) else first, second]
 
 
 def is_list(value: object) -> bool:

@@ -10,7 +10,7 @@ from femqnm.boards.pressing import nearest_stack_ups
 from femqnm.boards.stack_up import depth
 from femqnm.cells.laminates import catalogue
 
-CORES = [name for name, laminate in catalogue().items() if laminate.role == "core"]
+CORES = ["RO3003", "RO3006", "RO3010", "RO4003C", "RO4350B", "RT/duroid 5880", "FR-4"]
 
 
 def assert_pressable(plies):

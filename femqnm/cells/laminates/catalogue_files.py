@@ -12,7 +12,7 @@ from pathlib import Path
 from femqnm.cells.files.documents import parse_toml, plain_keys
 from femqnm.cells.files.text import read_text
 from femqnm.cells.keys import check_keys, inside, plain_key, shown, suggestion
-from femqnm.cells.laminates.laminate import ROLES, Laminate, read_laminate
+from femqnm.cells.laminates.laminate import AIR_GAP, ROLES, Laminate, Role, read_laminate
 from femqnm.cells.materials import NAMED_MATERIALS
 from femqnm.cells.quantities import UNSIGNED_NUMBER, entries, is_list
 from femqnm.errors import InputError
@@ -20,9 +20,11 @@ from femqnm.errors import InputError
 VARIABLE = "FEMQNM_LAMINATES"
 MOST_LAMINATES = 100  # in a request
 CAUTION = (
-    "The stock figures hold near 10 GHz. They are the makers' at second hand, and some limits "
-    "are guesses. Confirm them with your supplier."
+    "The stock figures are the makers' at second hand, and some are guesses. "
+    "Confirm them with your supplier."
 )
+# What people put before a grade's name or leave out, as `_letters` spells it.
+_BRANDS = re.compile(r"^(rogers|isola|panasonic|agc|taconic|dupont|evonik|astra|rt|duroid|ro)+")
 _STOCK = str(Path(__file__).with_name("stock.toml"))
 
 
@@ -31,9 +33,9 @@ def catalogue() -> dict[str, Laminate]:
 
     Confirm the stock figures with your supplier.
     """
-    own = [os.path.expanduser(p) for p in os.environ.get(VARIABLE, "").split(os.pathsep) if p]
+    paths = [os.path.expanduser(p) for p in os.environ.get(VARIABLE, "").split(os.pathsep) if p]
     with inside(f"{VARIABLE}: "):
-        found = _parsed(tuple((path, read_text(path)) for path in (_STOCK, *own)))
+        found = _parsed(tuple((path, read_text(path)) for path in (_STOCK, *paths)))
     return {laminate.name: laminate for laminate in found}
 
 
@@ -42,7 +44,7 @@ def find_laminate(value: object, key: str) -> Laminate | None:
     if isinstance(value, Laminate):
         return value
     if isinstance(value, str) and re.search(r"[^\W\d]|^\s*\d{4}\s*$", value):
-        return _among(catalogue().values(), value)
+        return among(catalogue().values(), value)
     if isinstance(value, int) and 1000 <= value < 10_000 and str(value) in catalogue():
         raise InputError(
             f'{key} = {value} could be a laminate or a permittivity. Write "{value}" or {value}.0.'
@@ -52,36 +54,57 @@ def find_laminate(value: object, key: str) -> Laminate | None:
 
 def read_laminates(value: object, key: str) -> tuple[Laminate, ...]:
     """A request's laminates, from catalogue names and tables. At least one is a core."""
+    found = read_materials(value, key, "core")
+    if not any(laminate.role == "core" for laminate in found):
+        cores = ", ".join(each.name for each in catalogue().values() if each.role == "core")
+        foam = any(laminate.role == "spacer" for laminate in found)
+        reason = (
+            " Copper cannot lie on foam or air, which belong among the spacers." if foam else ""
+        )
+        raise InputError(f"{key} = {shown(value)} has no core.{reason} Choose from: {cores}.")
+    return found
+
+
+def read_materials(value: object, key: str, role: Role) -> tuple[Laminate, ...]:
+    """A list of catalogue names and tables. A table that states no role has `role`."""
     listed = entries(value, key, MOST_LAMINATES) if is_list(value) else [value]
-    known, found = catalogue().values(), list[Laminate]()
+    known, found = [*catalogue().values(), AIR_GAP], list[Laminate]()
     for index, entry in enumerate(listed):
-        laminate = read_laminate(entry, f"{key}[{index}]", partial(_named, [*known, *found]))
-        if _among(found, laminate.name) not in (None, laminate):
+        laminate = read_laminate(entry, f"{key}[{index}]", partial(_named, [*known, *found]), role)
+        namesakes = [other for other in found if _letters(other.name) == _letters(laminate.name)]
+        if not namesakes:
+            found.append(laminate)
+        elif namesakes != [laminate]:
             raise InputError(
                 f"{key}[{index}] is a second laminate called {shown(laminate.name)}. "
                 "Give each a name of its own."
             )
-        found += [] if laminate in found else [laminate]
-    if not any(laminate.role == "core" for laminate in found):
-        cores = ", ".join(laminate.name for laminate in known if laminate.role == "core")
-        raise InputError(f"{key} = {shown(value)} has no core. Choose from: {cores}.")
     return tuple(found)
 
 
 def _letters(name: str) -> str:
     """Without case, spaces or punctuation, apart from a decimal point."""
-    name = unicodedata.normalize("NFKC", name).casefold()
+    name = unicodedata.normalize("NFKC", name.replace("™", "")).casefold()
     return "".join(re.findall(r"[^\W_]|(?<=\d)\.(?=\d)", name))
 
 
-def _among(laminates: Iterable[Laminate], name: str) -> Laminate | None:
+def _grade(name: str) -> str:
+    """The letters without the maker's and the brand's names: "5880" for Rogers RT/duroid 5880."""
+    return _BRANDS.sub("", _letters(name.replace("(N)", "")))
+
+
+def among(laminates: Iterable[Laminate], name: str) -> Laminate | None:
     """The last one of that name, so that the user's own replaces a stock one."""
-    return {_letters(laminate.name): laminate for laminate in laminates}.get(_letters(name))
+    listed = list(laminates)
+    found = {_letters(laminate.name): laminate for laminate in listed}.get(_letters(name))
+    if found or not re.search(r"[^\W\d]", name) or not _grade(name):
+        return found
+    return {_grade(laminate.name): laminate for laminate in listed}.get(_grade(name))
 
 
 def _named(laminates: list[Laminate], value: object, key: str) -> Laminate:
     is_name = isinstance(value, str) or (isinstance(value, int) and abs(value) < 10**9)
-    if is_name and (found := _among(laminates, str(value))):
+    if is_name and (found := among(laminates, str(value))):
         return found
     names = dict.fromkeys(laminate.name for laminate in laminates)
     raise InputError(
@@ -106,12 +129,12 @@ def _parsed(files: tuple[tuple[str, str], ...]) -> tuple[Laminate, ...]:
                 if _letters(name) not in tables:
                     _check_name(name, key, stock=path == _STOCK)
                 tables[_letters(name)] = key, {**plain_keys(table), "name": name, "role": role}
-    found: dict[str, list[Laminate]] = {"bondply": [], "core": []}
+    found: dict[str, list[Laminate]] = {"bondply": [], "core": [], "spacer": []}
     for role, made in found.items():
         for key, table in tables.values():
             if plain_key(str(table["role"])) == role:
                 made.append(read_laminate(table, key, partial(_named, found["bondply"])))
-    return (*found["core"], *found["bondply"])
+    return (*found["core"], *found["bondply"], *found["spacer"])
 
 
 def _check_name(name: str, key: str, stock: bool) -> None:

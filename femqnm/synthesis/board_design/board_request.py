@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +48,7 @@ class BoardRequest:
     def fingerprint(self) -> str:
         """The same for the same job, whatever its title or the size of its panel."""
         own = {key: self.tables.get(key) for key in _OF_A_CELL if "cell" in self.tables}
-        rules = replace(self.rules, panel=None)
+        rules = self.rules.facts()
         return digest([self.mask, self.theta, rules, self.filter, asdict(self.settings), own])
 
     @property
