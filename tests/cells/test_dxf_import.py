@@ -8,6 +8,7 @@ import ezdxf
 import numpy as np
 import pytest
 import shapely
+from ezdxf.xclip import XClip
 from shapely import box
 from shapely.affinity import rotate, scale, translate
 
@@ -17,6 +18,8 @@ from femqnm.cells import artwork
 from femqnm.cells.files.loading import read_tables
 from femqnm.cells.shapes import METAL
 from tests import drawn
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*left out")
 
 STADIUM = box(-2, -1, 2, 1) | drawn.disc(1, 2) | drawn.disc(1, -2)
 HALF = drawn.disc(1) & box(0, -1, 1, 1)
@@ -122,6 +125,112 @@ def test_a_drawing_gives_its_region_in_few_sides(draw, tmp_path):
     curved = most > 30  # these are followed to 2e-4 of their size
     assert drawn.same(drawn.filled(contours), wanted, 6e-4 if curved else 5e-5)
     assert sum(map(len, contours)) <= most
+
+
+def three_squares(space, **options):
+    """A block of squares of 2 mm, from x = 0, 3 and 6, in a frame."""
+    block = space.doc.blocks.new("squares")
+    for x in (0, 3, 6):
+        square(block, x, 0, 2)
+    square(block, -1, -4, 10)
+    return space.add_blockref("squares", (0, 0), options)
+
+
+def clipped_block(space):
+    XClip(three_squares(space)).set_block_clipping_path([(-0.5, -0.5), (2.5, 2.5)])
+
+
+def clip_through_a_square(space):
+    XClip(three_squares(space)).set_block_clipping_path([(0, 0), (4, 2)])
+
+
+def inverted_clip(space):
+    square(space.doc.blocks.new("A"), 0, 0, 4)
+    clip = XClip(space.add_blockref("A", (0, 0)))
+    clip.set_block_clipping_path([(3, 3), (5, 5)])
+    clip.invert_clipping_path(ignore_acad_compatibility=True)
+
+
+def frozen_block(space, hide="freeze"):
+    getattr(space.doc.layers.add("old"), hide)()
+    square(space, 0, 0, 4, layer="cu")
+    square(space.doc.blocks.new("A"), 1, 1, 2, layer="cu")
+    space.add_blockref("A", (0, 0), {"layer": "old"})
+
+
+def block_on_a_layer_that_is_off(space):
+    frozen_block(space, "off")
+
+
+def hatch_ellipse(space):
+    hatch = space.add_hatch()
+    hatch.paths.add_polyline_path([(-3, -3), (3, -3), (3, 3), (-3, 3)])
+    hatch.paths.add_edge_path(16).add_ellipse((0, 0), (2, 0), 0.5, -180, 180)
+
+
+def rounded_ellipse(space):
+    square(space, -3, -3, 6)
+    space.add_ellipse((0, 0), (2, 0), 0.5, 0, 6.28319)
+
+
+def closed_fit_spline(space, repeats=0):
+    space.add_spline([(2, 0), (0, 2), (-2, 0), (0, -2)] + [(2, 0)] * repeats).closed = True
+
+
+def repeated_fit_spline(space):
+    closed_fit_spline(space, 1)
+
+
+def lettered(space):
+    square(space, 0, 0, 4)
+    space.add_text("TOP")
+    space.add_circle((1, 1), 0)
+    space.add_circle((2, 2), 1, {"invisible": 1})
+    space.doc.layout().add_circle((0, 0), 1)
+
+
+@pytest.mark.parametrize(
+    ("draw", "area", "left_out"),
+    [
+        (clipped_block, 4, "clip hides"),
+        (clip_through_a_square, 6, "clip hides"),
+        (inverted_clip, 15, "clip hides"),
+        (frozen_block, 16, "frozen block 'A' on layer 'old'"),
+        (block_on_a_layer_that_is_off, 12, None),
+        (hatch_ellipse, 36 - 2 * math.pi, None),
+        (rounded_ellipse, 36 - 2 * math.pi, None),
+        (closed_fit_spline, 12.2, None),  # 61 r^2 / 20 for the periodic cubic
+        (repeated_fit_spline, 12.2, None),
+        (lettered, 16, "paper layout.*TEXT on layer '0'.*invisible CIRCLE.*CIRCLE of no size"),
+    ],
+)
+def test_a_drawing_gives_what_shows_and_names_the_rest(draw, area, left_out, tmp_path):
+    path = saved(draw, tmp_path / "a.dxf")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        contours = Outline.from_dxf(path).contours()
+    assert drawn.filled(contours).area == pytest.approx(area, abs=2e-3)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert re.search(f"a.dxf: left out .*{left_out}", said) if left_out else not said
+
+
+CROSS = femqnm.Cross(7, 0.8, center=(150.3, 200.7)).contours()[0][:, :2]
+QUADRILATERAL = np.array([(54.24, 86.68), (51.1, 90.07), (49.05, 87.32), (51.35, 84.08)])
+
+
+@pytest.mark.parametrize("corners", [CROSS, QUADRILATERAL], ids=["cross", "quadrilateral"])
+@pytest.mark.parametrize(("shares", "repeats"), [((0, 1), 4), ((1 / 3, 2 / 3), 4), ((0, 1), 1)])
+def test_a_polygon_saved_as_one_spline_is_that_polygon(corners, shares, repeats, tmp_path):
+    """Each side has four control points on it, rounded as a drawing program would."""
+    sides = np.roll(corners, -1, axis=0) - corners
+    controls = corners[:, None] + np.array([0, *shares, 1])[:, None] * sides[:, None]
+    controls = controls.reshape(-1, 2).round(6)
+    knots = np.repeat(np.arange(len(corners) + 1), 4)
+    if repeats == 1:  # with simple knots, the fourfold control points make the corners
+        knots = np.r_[0, 0, 0, np.arange(len(controls) - 2), [len(controls) - 3] * 3]
+    path = saved(lambda s: s.add_open_spline(controls.tolist(), 3, knots), tmp_path / "a.dxf")
+    (contour,) = Outline.from_dxf(path).contours()
+    assert sorted(contour.round(9).tolist()) == sorted([*xy, 0] for xy in corners.round(9).tolist())
 
 
 @pytest.mark.filterwarnings("ignore:Drawing units")

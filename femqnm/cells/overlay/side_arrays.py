@@ -37,6 +37,12 @@ class SideArray:
         return cls(start, start[following], 4 * np.arctan(rows[:, 2]), np.repeat(names, counts))
 
     @classmethod
+    def of_strokes(cls, strokes: Sequence[Contour]) -> SideArray:
+        """The sides of open lines, whose last rows are their ends. Each is an owner."""
+        sides = cls.of([stroke for stroke in strokes if len(stroke) > 1])
+        return sides[(np.diff(sides.owner, append=-1) == 0) & (sides.start != sides.end)]
+
+    @classmethod
     def joined(cls, parts: Sequence[SideArray]) -> SideArray:
         """Several arrays as one."""
         columns = zip(*((p.start, p.end, p.turn, p.owner) for p in parts), strict=True)

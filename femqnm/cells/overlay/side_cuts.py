@@ -142,7 +142,13 @@ def _meetings(first: SideArray, second: SideArray, tolerance: float) -> Points:
     t = roots[found]
     points = first.start[pair] + d[pair] * t / (1 - 0.5j * k[pair] * t)
     on_both = np.maximum(first[pair].distance(points), second[pair].distance(points))
-    return np.asarray(points[on_both < 1.5 * tolerance])
+    # Rounding can put the contact of two tangent sides just beside the corner that they share.
+    # As a second point on both, it would make their loop seem to touch itself.
+    at_corner = np.zeros(len(pair), dtype=bool)
+    for corner in (first.start[pair], first.end[pair]):
+        gap = np.minimum(abs(corner - second.start[pair]), abs(corner - second.end[pair]))
+        at_corner |= (gap < tolerance) & (abs(points - corner) < 3 * tolerance)
+    return np.asarray(points[(on_both < 1.5 * tolerance) & ~at_corner])
 
 
 def _twins(pieces: SideArray, tail: Indices, head: Indices, tolerance: float) -> Indices:

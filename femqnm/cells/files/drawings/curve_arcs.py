@@ -18,6 +18,7 @@ from femqnm.cells.shapes.ellipse_arcs import TOLERANCE, ellipse_arcs
 Stroke = Contour
 Curve = Callable[[Reals], tuple[Points, Points]]  # points and derivatives at parameters
 _DEEPEST = 10
+_STRAIGHT = 1e-4  # of a chord: a smaller sag may be the rounding of its control points
 _STATIONS = np.linspace(0, 1, 33)
 
 
@@ -45,13 +46,17 @@ def conic(center: complex, u: complex, v: complex, first: float, span: float) ->
 
 
 def spline(points: Points, weights: Any, knots: Any, degree: int) -> Stroke:
-    """A rational B-spline. It may have a corner wherever a knot is repeated `degree` times."""
+    """A rational B-spline.
+
+    It may have a corner where a knot is repeated `degree` times, and where repeated control
+    points bring it to a halt.
+    """
     from scipy.interpolate import BSpline
 
     scale = np.asarray(weights, dtype=float) if len(weights) else np.ones(len(points))
-    basis = BSpline(
-        knots, np.column_stack([points.real, points.imag, 1 + 0 * scale]) * scale[:, None], degree
-    )
+    origin, points = points[0], points - points[0]  # far from the origin, tangents lose digits
+    homogeneous = np.column_stack([points.real, points.imag, np.ones(len(points))])
+    basis = BSpline(knots, homogeneous * scale[:, None], degree)
 
     def curve(t: Reals) -> tuple[Points, Points]:
         (x, y, w), (dx, dy, dw) = basis(t).T, basis(t, 1).T
@@ -59,11 +64,34 @@ def spline(points: Points, weights: Any, knots: Any, degree: int) -> Stroke:
 
     values, counts = np.unique(knots, return_counts=True)
     ends = knots[degree], knots[-degree - 1]
-    breaks = np.unique(
-        [*ends, *values[(counts >= degree) & (values > ends[0]) & (values < ends[1])]]
-    )
-    size = max(np.ptp(points.real), np.ptp(points.imag)) / 2
-    return fitted(curve, breaks, TOLERANCE * float(size), values)
+    size = float(max(np.ptp(points.real), np.ptp(points.imag))) / 2
+    halts = abs(curve(values)[1]) * (ends[1] - ends[0]) < 1e-9 * size
+    corners = values[((counts >= degree) | halts) & (values > ends[0]) & (values < ends[1])]
+    stroke = fitted(curve, np.unique([*ends, *corners]), TOLERANCE * size, values)
+    return stroke + [origin.real, origin.imag, 0]
+
+
+def through_points(points: Reals, tangents: list[Reals], closed: bool) -> tuple[Reals, Reals]:
+    """The control points and knots of the cubic that CAD programs pass through fit points.
+
+    `points` has shape (n, 3), and the parameter is the length along their chords. An end with a
+    zero tangent is free and has no curvature. A closed curve with free ends is periodic.
+    """
+    from scipy.interpolate import make_interp_spline
+
+    near = 1e-9 * np.ptp(points, axis=0).max()
+    points = np.vstack([points, points[:1]]) if closed else points
+    points = points[np.r_[True, np.linalg.norm(np.diff(points, axis=0), axis=1) > near]]
+    lengths = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
+    conditions: Any = [
+        [(1, tangent / np.linalg.norm(tangent)) if tangent.any() else (2, tangent)]
+        for tangent in tangents
+    ]
+    if closed:
+        points[-1] = points[0]
+        conditions = conditions if np.any(tangents) else "periodic"
+    cubic = make_interp_spline(lengths, points, k=3, bc_type=conditions)
+    return cubic.c, cubic.t
 
 
 def fitted(curve: Curve, breaks: Reals, tolerance: float, knots: Any = ()) -> Stroke:
@@ -77,8 +105,9 @@ def fitted(curve: Curve, breaks: Reals, tolerance: float, knots: Any = ()) -> St
         points = curve(t)[0]
         if abs(points - points[0]).max() < 1e-6 * tolerance:
             return []
-        nudge = 1e-9 * (high - low)  # to this side of a corner
-        arcs = _arcs(points[0], points[-1], *curve(np.array([low + nudge, high - nudge]))[1])
+        if _is_straight(points, tolerance / 10):
+            return [rows_of(points[:1], np.zeros(1))]
+        arcs = _arcs(points[0], points[-1], *_end_tangents(curve, low, high))
         if arcs is not None and len(t) < 2000:
             misses = [arcs[[arc] * len(t)].distance(points) for arc in range(len(arcs))]
             if np.min(misses, axis=0).max() <= tolerance:
@@ -92,6 +121,21 @@ def fitted(curve: Curve, breaks: Reals, tolerance: float, knots: Any = ()) -> St
 
     parts = [part for pair in zip(breaks, breaks[1:], strict=False) for part in between(*pair, 0)]
     return np.concatenate([*parts, rows_of(curve(breaks[-1:])[0], np.zeros(1))])
+
+
+def _is_straight(points: Points, tolerance: float) -> bool:
+    """Whether they all lie on the line from the first to the last."""
+    if not (length := abs(points[-1] - points[0])):
+        return False
+    chord = SideArray(points[:1], points[-1:], np.zeros(1), np.zeros(1, dtype=np.intp))
+    return bool(chord.distance(points).max() < min(tolerance, _STRAIGHT * length))
+
+
+def _end_tangents(curve: Curve, low: float, high: float) -> Points:
+    """Taken just within the ends, which may be corners; and further in if the curve halts there."""
+    ends, inward = np.array([low, high]), np.array([high - low, low - high])
+    close, further = (curve(ends + share * inward)[1] for share in (1e-9, 1e-5))
+    return np.where(abs(close) > abs(further) / 2, close, further)
 
 
 def _arcs(start: complex, end: complex, leaving: complex, arriving: complex) -> SideArray | None:

@@ -1,10 +1,12 @@
-"""A DXF file's copper as loops in mm: its unit, its layer, and its limits."""
+"""A DXF file's copper as loops in mm: its unit, its limits, and what is left out."""
 
 from __future__ import annotations
 
 import io
 import os
 import re
+import warnings
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,11 +15,15 @@ import numpy as np
 from ezdxf import filemanagement, units
 
 from femqnm.cells.contours import Contour
-from femqnm.cells.files.drawings.dxf_entities import Drawn, drawn_entities
-from femqnm.cells.files.drawings.stroke_regions import region_of
+from femqnm.cells.files.drawings.clips import Clip
+from femqnm.cells.files.drawings.curve_arcs import Stroke
+from femqnm.cells.files.drawings.dxf_entities import Drawn
+from femqnm.cells.files.drawings.dxf_layers import chosen_entities
+from femqnm.cells.files.drawings.entity_strokes import filled_paths, strokes_of
+from femqnm.cells.files.drawings.stroke_regions import region_of, size_of
 from femqnm.cells.files.text import read_text
-from femqnm.cells.keys import inside, shown, suggestion
-from femqnm.cells.quantities import LENGTH_UNITS, entries, is_list, tidy, unit_size
+from femqnm.cells.keys import inside, shown
+from femqnm.cells.quantities import LENGTH_UNITS, tidy, unit_size
 from femqnm.errors import InputError
 
 LARGEST_DRAWING = 10_000_000  # bytes
@@ -34,7 +40,7 @@ _UNITS = {
     13: 1e-3,
     14: 100,
 }
-_OUR_OTHER_LAYERS = re.compile(r"OUTLINE|(FILL|RESISTIVE|DIELECTRIC)_[\d_]+")
+_MOST_NAMED = 20
 
 
 def read_dxf(path: object, layer: object, unit: object, most: int) -> list[Contour]:
@@ -42,29 +48,60 @@ def read_dxf(path: object, layer: object, unit: object, most: int) -> list[Conto
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"dxf must be the path of a file, not {shown(path)}.")
     name = os.path.expanduser(path)
-    lines, areas, room = [], [], 10 * most  # merging may leave far fewer
-    too_many = InputError(
-        f"it has over {most:,} corners. Keep only one cell in it, with true arcs."
-    )
+    omitted: Counter[str] = Counter()
     with inside(f"dxf: {name}: "):
         with _damage_reported():
             document, code = _opened(name)
-            chosen = _chosen(drawn_entities(document.modelspace()), document, layer)
+            chosen = chosen_entities(document, layer, omitted)
             scale = _scale(unit, code)
-            for drawn in chosen:
-                strokes = [stroke * (scale, scale, 1) for stroke in drawn.strokes()]
-                if not all(np.isfinite(stroke).all() for stroke in strokes):
-                    raise ValueError("an entity has no finite outline")
-                if (room := room - sum(map(len, strokes))) < 0:
-                    raise too_many
-                areas += [strokes] if drawn.is_filled else []
-                lines += [] if drawn.is_filled else strokes
+            lines, areas = _strokes(chosen, scale, most, name, omitted)
         contours = region_of(lines, areas, name)
         if not contours:
             raise InputError("its lines enclose nothing. Draw the copper as closed outlines.")
         if sum(map(len, contours)) > most:
-            raise too_many
+            raise _too_many(most)
+    if omitted:
+        listed = [f"{what} ({count})" for what, count in omitted.items()]
+        listed[_MOST_NAMED:] = ["and more"] if listed[_MOST_NAMED:] else []
+        warnings.warn(f"{name}: left out {'; '.join(listed)}.", stacklevel=2)
     return contours
+
+
+def _strokes(
+    chosen: list[Drawn], scale: float, most: int, name: str, omitted: Counter[str]
+) -> tuple[list[Stroke], list[list[Stroke]]]:
+    """What shows of the lines and of each filled area, in mm. The rest is counted in `omitted`."""
+    lines: defaultdict[tuple[Clip, ...], list[Stroke]] = defaultdict(list)
+    areas, room = [], 10 * most  # merging may leave far fewer corners
+    for drawn in chosen:
+        kind = drawn.entity.dxftype()
+        found = strokes_of(drawn.entity, drawn.layer, drawn.matrix)
+        strokes = [stroke * (scale, scale, 1) for stroke in found]
+        if not all(np.isfinite(stroke).all() for stroke in strokes):
+            raise ValueError("an entity has no finite outline")
+        if (room := room - sum(map(len, strokes))) < 0:
+            raise _too_many(most)
+        if not size_of(strokes):
+            omitted[f"{kind} of no size"] += 1
+        elif drawn.is_filled:
+            for clip in drawn.clips:
+                strokes = clip.scaled(scale).area(strokes, name)
+            areas += [strokes] if strokes else []
+        else:
+            lines[drawn.clips] += strokes
+        if kind == "HATCH" and len(filled_paths(drawn.entity)) < len(drawn.entity.paths):
+            omitted["the islands that a hatch's style fills"] += 1
+    # Loose lines make outlines only together, so those under the same clips are cut together.
+    for clips in lines:
+        for clip in reversed(clips):
+            lines[clips] = clip.scaled(scale).lines(lines[clips], name)
+    if clipped := {clip for drawn in chosen for clip in drawn.clips}:
+        omitted["whatever a block's clip hides"] = len(clipped)
+    return [stroke for group in lines.values() for stroke in group], areas
+
+
+def _too_many(most: int) -> InputError:
+    return InputError(f"it has over {most:,} corners. Keep only one cell in it, with true arcs.")
 
 
 @contextmanager
@@ -134,34 +171,3 @@ def _scale(unit: object, code: Any) -> float:
         stated = f"has the unit {units.unit_name(code)}" if code else "states no unit"
         raise InputError(f'it {stated}. Give one of {known}: dxf = {{ file = ..., unit = "mm" }}.')
     return _UNITS[code]
-
-
-def _chosen(found: list[Drawn], document: Any, layer: object) -> list[Drawn]:
-    names = {drawn.layer.strip().casefold(): drawn.layer for drawn in found}
-    if not names:
-        raise InputError("its model space has no lines, arcs or hatches.")
-    if layer is None:
-        wanted: list[Any] = [_only_layer(list(names.values()), document)]
-    else:
-        wanted = entries(layer, "layer", 100) if is_list(layer) else [layer]
-    keys = [str(name).strip().casefold() if isinstance(name, str | int) else "" for name in wanted]
-    for key, name in zip(keys, wanted, strict=True):
-        if key not in names:
-            listed = list(names.values())[:30]
-            raise InputError(f"layer {shown(name)} has no outlines. {suggestion(name, listed)}")
-    return [drawn for drawn in found if drawn.layer.strip().casefold() in keys]
-
-
-def _only_layer(names: list[str], document: Any) -> str:
-    hidden = [each.dxf.name for each in document.layers if each.is_off() or each.is_frozen()]
-    passed = {name.casefold() for name in (*hidden, "Defpoints")}
-    left = [name for name in names if name.casefold() not in passed]
-    if any(re.fullmatch(r"COPPER_\d+", name.upper()) for name in left):  # femqnm's own export
-        left = [name for name in left if not _OUR_OTHER_LAYERS.fullmatch(name.upper())]
-    if len(left) != 1:
-        listed = ", ".join(map(shown, (left or names)[:30]))
-        raise InputError(
-            f"it has outlines on the layers {listed}. Choose the copper's: "
-            f"dxf = {{ file = ..., layer = {shown((left or names)[0])} }}."
-        )
-    return left[0]

@@ -23,30 +23,54 @@ def region_of(
     lines: Sequence[Stroke], areas: Sequence[Sequence[Stroke]], name: str
 ) -> list[Contour]:
     """The filled areas if there are any, or else what the lines enclose. `name` is the file's."""
-    corners = np.concatenate([np.empty((0, 3)), *lines, *(s for area in areas for s in area)])
-    size = float(np.ptp(corners[:, :2], axis=0).max()) if len(corners) else 0.0
+    size = size_of([*lines, *(stroke for area in areas for stroke in area)])
     if not size:
         return []
     if areas:
-        closed = [_closed(area, size, name) for area in areas]
+        closed = [closed_figures(area, size, name) for area in areas]
         sides = SideArray.joined([each.owned_by(n) for n, each in enumerate(closed)])
-        _check_on_edges(_sides(lines), sides, size)
+        _check_on_edges(SideArray.of_strokes(lines), sides, size)
         colors = [0] * len(areas)
     else:
-        sides = _closed(lines, size, name)
+        sides = closed_figures(lines, size, name)
         sides, colors = _layered(sides, size, name) if len(sides) else (sides, [])
     return painted(sides, colors, CONTACT * size).get(0, []) if len(sides) else []
 
 
-def _sides(strokes: Sequence[Stroke]) -> SideArray:
-    """Each stroke is an owner."""
-    sides = SideArray.of([stroke for stroke in strokes if len(stroke) > 1])
-    return sides[(np.diff(sides.owner, append=-1) == 0) & (sides.start != sides.end)]
+def size_of(strokes: Sequence[Stroke]) -> float:
+    """The larger side of the box round their corners."""
+    corners = np.concatenate([np.empty((0, 3)), *strokes])
+    return float(np.ptp(corners[:, :2], axis=0).max()) if len(corners) else 0.0
 
 
-def _closed(strokes: Sequence[Stroke], size: float, name: str) -> SideArray:
+def connected(strokes: Sequence[Stroke]) -> list[list[Stroke]]:
+    """The strokes in groups that join end to end. A closed stroke is a group of its own."""
+    strokes, size = [stroke for stroke in strokes if len(stroke) > 1], size_of(strokes)
+    is_closed = [
+        abs(stroke[0, :2] - stroke[-1, :2]).max() <= _JOINS[0] * size for stroke in strokes
+    ]
+    groups = [[stroke] for stroke, closed in zip(strokes, is_closed, strict=True) if closed]
+    loose = [stroke for stroke, closed in zip(strokes, is_closed, strict=True) if not closed]
+    if not loose:
+        return groups
+    tips = np.array([stroke[[0, -1], :2] @ [1, 1j] for stroke in loose])
+    points, ends = clusters(tips.T.ravel(), _JOINS[-2] * size)
+    figures: dict[int, list[Stroke]] = {}
+    for figure, stroke in zip(_figures(ends.reshape(2, -1), len(points)), loose, strict=True):
+        figures.setdefault(figure, []).append(stroke)
+    return groups + list(figures.values())
+
+
+def _figures(ends: Indices, points: int) -> Indices:
+    """A number for each stroke, shared by those that are linked. `ends` has shape (2, strokes)."""
+    links = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(points, points))
+    figure = sparse.csgraph.connected_components(links, directed=False)[1][ends[0]]
+    return np.unique(figure, return_inverse=True)[1]
+
+
+def closed_figures(strokes: Sequence[Stroke], size: float, name: str) -> SideArray:
     """The strokes with their loose ends joined, and an owner for each figure that they make."""
-    sides = _sides(strokes)
+    sides = SideArray.of_strokes(strokes)
     if not len(sides):
         return sides
     first = np.flatnonzero(np.diff(sides.owner, prepend=-1))
@@ -83,10 +107,8 @@ def _closed(strokes: Sequence[Stroke], size: float, name: str) -> SideArray:
             )
     start, end = sides.start.copy(), sides.end.copy()
     start[first], end[last] = points[ends]
-    links = sparse.coo_array((np.ones(len(first)), tuple(ends)), shape=(len(points),) * 2)
-    figure = sparse.csgraph.connected_components(links, directed=False)[1][ends[0]]
     stroke = np.repeat(np.arange(len(first)), last - first + 1)
-    figure = np.unique(figure, return_inverse=True)[1][stroke]
+    figure = _figures(ends, len(points))[stroke]
     return SideArray(start, end, sides.turn, figure)[np.isin(stroke, once) & (start != end)]
 
 
