@@ -206,15 +206,26 @@ def _matrices(values: Complex, ports: int, keywords: dict[str, str]) -> Complex:
 
 
 def _scattering(matrices: Complex, parameter: str, parts: _Parts) -> Complex:
-    from skrf import network
+    """S from Z, Y, H or G matrices M of shape (frequencies, ports, ports).
 
+    At each port M gives the voltage from the current (d = 1), or the reverse (d = -1). In units of
+    the reference these are a + d b and a - d b, so S = d (M + 1)^-1 (M - 1). scikit-rf goes through
+    Z, which a series element does not have.
+    """
+    name, ports = parameter.upper(), matrices.shape[1]
+    signs = np.array({"z": [1] * ports, "y": [-1] * ports, "h": [1, -1], "g": [-1, 1]}[parameter])
+    if len(signs) != ports:
+        raise InputError(f"{name} parameters are for 2 ports, not {ports}. Export S parameters.")
     references = [1.0]  # version 1 holds normalised values
     if "version" in parts.keywords:
         references = _numbers(parts.keywords.get("reference") or parts.options["r"] or "50", 0)
-    try:
-        z0 = np.broadcast_to(references, matrices.shape[:2]).astype(complex)
-        return np.asarray(getattr(network, f"{parameter}2s")(matrices, z0))
-    except (ValueError, IndexError) as error:
+    if len(references) not in (1, ports) or not all(0 < ohms < math.inf for ohms in references):
         raise InputError(
-            f"its {parameter.upper()} parameters give no S ({error}). Export S parameters."
-        ) from None
+            f"it needs one positive reference impedance, or {ports}; got {references}."
+        )
+    scales = np.power(references, -signs / 2)
+    normalised, identity = scales[:, None] * matrices * scales, np.eye(ports)
+    try:
+        return signs[:, None] * np.linalg.solve(normalised + identity, normalised - identity)
+    except np.linalg.LinAlgError:
+        raise InputError(f"its {name} parameters give no finite S. Export S parameters.") from None

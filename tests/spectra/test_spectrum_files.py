@@ -298,11 +298,26 @@ def test_every_entry_of_what_scikit_rf_writes(form, ports, version, tmp_path):
         ("# GHz Z RI R 50\n", "1 0 1 0 1 0 1 0"),
         (V2.replace(" S ", " Y "), "0.02 0 -0.02 0 -0.02 0 0.02 0"),
         (V2.replace(" S ", " Z "), "50 0 50 0 50 0 50 0"),
+        ("# GHz H RI R 50\n", "1 0 -1 0 1 0 0 0"),  # in series, which has no Z
+        ("# GHz G RI R 50\n", "0 0 1 0 -1 0 1 0"),
+        (V2.replace(" S ", " H "), "50 0 1 0 -1 0 0 0"),
+        (V2.replace(" S ", " G "), "0.02 0 -1 0 1 0 0 0"),  # in parallel, which has no Y
     ],
 )
 def test_a_matched_resistor_passes_two_thirds(head, matrix, tmp_path):
     path = saved(tmp_path, "a.s2p", head + rows("{f} " + matrix))
     assert_the_curve(read_transmission(path), np.full(21, 2 / 3))
+
+
+@pytest.mark.parametrize("parameter", "ZYHG")
+def test_other_parameters_between_unequal_references_agree_with_scikit_rf(parameter, tmp_path):
+    s = np.random.default_rng(0).normal(size=(21, 2, 2, 2)) @ [0.2, 0.2j]
+    matrices = getattr(skrf.network, f"s2{parameter.lower()}")(s, np.tile([50, 377], (21, 1)))
+    table = np.c_[F, np.ascontiguousarray(matrices).reshape(21, 4).view(float)]
+    head = f"[Version] 2.0\n# GHz {parameter} RI\n[Number of Ports] 2\n[Reference] 50 377\n"
+    lines = [" ".join(map(repr, row)) for row in table.tolist()]
+    text = head + "[Two-Port Data Order] 12_21\n[Network Data]\n" + "\n".join(lines)
+    assert_the_curve(read_transmission(saved(tmp_path, "a.ts", text)), abs(s[:, 1, 0]))
 
 
 def test_a_doubtful_default_is_announced(tmp_path):

@@ -15,7 +15,9 @@ from femqnm.solve.volume.team import Team
 from femqnm.threads import threads_for
 
 _SPARE_MEMORY = (30, 150, 600)  # per cent, for the pivots that MUMPS puts off
-_OUT_OF_SPACE = (-8, -9, -14, -15, -17, -20)
+# MUMPS's errors: a workspace that more spare memory may cure, and an allocation that failed.
+_OUT_OF_SPACE = (-8, -9, -11, -12, -14, -15, -17, -20)
+_OUT_OF_MEMORY = (-5, -7, -13, -19)
 _RESTARTS = 8
 _numbers = itertools.count()
 
@@ -37,17 +39,16 @@ class MumpsFactors:
             status = self._call("factorise", None, symmetric)[0]
         if status:
             self.close()
-            if status == -13:
-                raise MemoryError
+            if status in _OUT_OF_MEMORY + _OUT_OF_SPACE:
+                raise MemoryError(f"MUMPS ran out of memory (its error {status}).")
             raise SolverError(
                 f"MUMPS could not factorise the matrix (its error {status}). Move the frequency "
                 "slightly: it may lie on a trapped mode."
             )
 
     def _call(self, method: str | None, rows: Any = None, *options: Any) -> list[Any]:
-        parts = [
-            rows if rows is None or self._team.size == 1 else rows[span] for span in self._rows
-        ]
+        whole = rows is None or self._team.size == 1
+        parts = [rows if whole else rows[span] for span in self._rows]
         return self._team.call(_on_rank, [(self._key, method, part, *options) for part in parts])
 
     def solve(self, right: Array) -> Array:
