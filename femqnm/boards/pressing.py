@@ -28,7 +28,7 @@ from femqnm.boards.gap_fillings import (
 )
 from femqnm.boards.lay_up import build_faults
 from femqnm.boards.old_pressing import mismatch, nearest_stack_ups, spacers_of  # noqa: F401
-from femqnm.boards.ply import Spacer, depth
+from femqnm.boards.ply import Ply, Spacer, depth
 from femqnm.boards.stack_up import KIND_PRICE, StackUp
 from femqnm.cells.laminates import Laminate
 
@@ -43,10 +43,13 @@ class Gap:
 
     `material` is one of the rules' cores or spacers. `thickness` counts any glue and carrier, but
     no given layer. That of an outer gap may be 0, unless a metal back lies directly behind it.
+    `facings` asks for a core of about that thickness before and behind the foam or air; where it
+    is 0, there is only a thin carrier if a sheet needs one.
     """
 
     thickness: float
     material: Laminate
+    facings: tuple[float, float] = (0.0, 0.0)
 
 
 class _Option(NamedTuple):
@@ -95,7 +98,7 @@ def _sensible(gaps: Sequence[Gap], rules: BoardRules) -> list[Gap]:
     """Without air outside the board, and thinned in proportion to fit within max_thickness."""
     found = list(gaps)
     for outer, beyond in ((0, rules.front_layers), (-1, rules.back_layers or rules.metal_back)):
-        if found[outer].material.permittivity == 1 and not beyond:
+        if found[outer].material.permittivity == 1 and not (beyond or found[outer].facings[outer]):
             found[outer] = replace(found[outer], thickness=0.0)
     room = max(rules.max_thickness - (len(gaps) - 1) * rules.copper, 1e-3)
     scale = room / max(sum(gap.thickness for gap in found), room)
@@ -225,6 +228,8 @@ class _Search:
             thicker = max(front, back, key=lambda gap: gap.thickness)
             if front.material != back.material and front.thickness and back.thickness:
                 return
+            if any(front.facings + back.facings) and not self.rules.symmetric:
+                return  # the first search has built them as they were drawn
             is_lopsided = bool(front.thickness) != bool(back.thickness)
             if is_lopsided and (thicker.material.role == "spacer" or len(gaps) > 2):
                 return
@@ -265,12 +270,9 @@ class _Search:
             ends = itertools.product(fronts, backs)
             fillings = [plies for end in ends for plies in self._nearest(gap, *end)]
         else:
-            glue = self.glue if gap.material.permittivity != 1 else ()
-            # Beside a sheet lies either its carrier or the glue that covers it.
-            beside = [glue, self.carrier + glue[:1]] if self.carrier else [()]
-            has_back = self.rules.back_layers or self.rules.metal_back
-            before = [glue[:1] if self.rules.front_layers else ()] if is_first else beside
-            after = [glue[:1] if has_back else ()] if is_last else beside
+            before = self._spacer_ends(gap, 0, is_first, bool(self.rules.front_layers))
+            has_back = bool(self.rules.back_layers or self.rules.metal_back)
+            after = self._spacer_ends(gap, 1, is_last, has_back)
             fillings = [
                 spacer_filling(gap.material, gap.thickness, self.rules, front, back[::-1])
                 for front, back in itertools.product(before, after)
@@ -284,6 +286,24 @@ class _Search:
             )
             for plies in fillings
         ]
+
+    def _spacer_ends(self, gap: Gap, side: int, is_outer: bool, is_closed: bool) -> list[Spacer]:
+        """What may lie on one side of foam or air, from the outside in.
+
+        An outer side has no sheet, but `is_closed` if a given layer or the metal back lies there.
+        """
+        if not self.carrier:
+            return [()]
+        glue = self.glue if gap.material.permittivity != 1 else ()
+        if wanted := gap.facings[side]:
+            laminate = self.carrier[0].laminate
+            core = min(Ply.stock(laminate), key=lambda ply: _misfit(ply.thickness, wanted))
+            cover = self.rules.enough_resin(Ply.stock(self.rules.bondply(laminate))[0])
+            faced = (core, *glue[:1])
+            return [faced] if is_outer else [faced, cover + faced]
+        if is_outer:
+            return [glue[:1] if is_closed else ()]
+        return [glue, self.carrier + glue[:1]]  # the sheet is covered with glue, or carried
 
     def _nearest(self, gap: Gap, front: bool, back: bool) -> list[Spacer]:
         """The best fillings with these ends, the best that is too thin, and the thinnest."""

@@ -299,6 +299,8 @@ class StackUp:
             shape if shape in holes else shape.made_of(metal if shape.material.metal else fill)
             for shape in pattern.shapes
         ]
+        if self.spacers[sheet] and self.spacers[sheet + 1]:  # a via goes on through a buried sheet
+            shapes += [hole for hole in holes if hole.material.metal and hole not in shapes]
         return Layer(self.sheet_thickness(sheet), metal if pattern.material.metal else fill, shapes)
 
     def layers(self, sheets: Sequence[Layer], holes: Sequence[Shape] = ()) -> list[Layer]:

@@ -20,13 +20,15 @@ from femqnm.cells.lattice import Periods, Vectors, vectors_of
 from femqnm.cells.overlay.overpaint import CONTACT, nested, painted
 from femqnm.cells.overlay.side_arrays import SideArray
 from femqnm.cells.overlay.tiling import tiled
-from femqnm.cells.shapes import METAL, Material, Shape
+from femqnm.cells.shapes import AIR, METAL, Material, Shape
 from femqnm.cells.stack import Layer, Stack
 from femqnm.errors import InputError
 
 GRID = 1e-7  # mm; about the distance within which edges touch
 CIRCLE_SEGMENTS = 720
 MOST_SIDES = 400_000  # of all the copies of a layer's shapes that reach into the cell
+_THICKEST_BURIED = 0.075  # mm; just over 2 oz copper
+_WIDEST_VIA = 0.4  # of the period
 
 Period = tuple[float, float]
 
@@ -41,13 +43,42 @@ class Sheet:
 
 
 def sheets(stack: Stack) -> list[Sheet]:
-    """The metal layers from the front, numbered from 1."""
+    """The metal layers from the front, numbered from 1. A substrate with a via is none."""
     found: list[tuple[int | None, Layer]] = [
-        (index, layer) for index, layer in enumerate(stack.layers) if has_metal(layer)
+        (index, layer) for index, layer in enumerate(stack.layers) if is_sheet(stack, index)
     ]
     if stack.back is None:
         found.append((None, Layer(0.0, METAL)))
     return [Sheet(number, *entry) for number, entry in enumerate(found, 1)]
+
+
+def is_sheet(stack: Stack, index: int) -> bool:
+    """Whether a layer's metal is an etched pattern, and not plated holes through a substrate."""
+    return has_metal(stack.layers[index]) and not has_vias(stack, index)
+
+
+def has_vias(stack: Stack, index: int) -> bool:
+    """Whether a layer is a substrate whose only metal is plated holes.
+
+    A via is a narrow post of copper in a solid, with metal before or behind it. A small patch that
+    is buried in resin looks the same, but is thin as foil and does not go on into the next layer.
+    """
+    layer = stack.layers[index]
+    posts = [shape for shape in layer.shapes if shape.material.metal]
+    if not posts or not layer.thickness or layer.material.metal or layer.material == AIR:
+        return False
+    beside = [*stack.layers[max(index - 1, 0) : index], *stack.layers[index + 1 : index + 2]]
+    is_on_back = stack.back is None and index == len(stack.layers) - 1
+    if not (is_on_back or any(map(has_metal, beside))):
+        return False
+    for post in posts:
+        goes_on = any(post in other.shapes for other in beside)
+        if not is_copper(post.material) or (layer.thickness <= _THICKEST_BURIED and not goes_on):
+            return False
+        for contour in post.contours():
+            if np.ptp(corners_on(contour, 16), axis=0).max() > _WIDEST_VIA * min(stack.period):
+                return False
+    return True
 
 
 def has_metal(layer: Layer) -> bool:

@@ -143,6 +143,8 @@ def test_every_named_kind_can_be_pressed():
         values = blueprint.finished(blueprint.values)
         stack, plies = blueprint.stack(values), blueprint.stack_up(values).table()
         assert_pressable(plies)
-        assert [layer.thickness for layer in stack.layers] == pytest.approx(
-            [ply["thickness"] for ply in plies[: len(plies) - (stack.back is None)]]
-        )
+        for layer, ply in zip(
+            stack.layers, plies[: len(plies) - (stack.back is None)], strict=True
+        ):
+            resin = 2 * 0.018 * (ply["role"] == "bondply")  # the most that pressing can take
+            assert -1e-9 <= ply["thickness"] - layer.thickness <= resin + 1e-9

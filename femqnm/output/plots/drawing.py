@@ -93,7 +93,7 @@ def _plans(stack: Stack) -> list[tuple[str, Layer]]:
     ]
     alike: dict[object, list[int]] = {}
     for number, layer in enumerate(stack.layers, 1):
-        if layer.shapes and not artwork.has_metal(layer):
+        if layer.shapes and not artwork.is_sheet(stack, number - 1):
             pattern = tuple((s.made_of(AIR), s.material == AIR) for s in layer.shapes)
             alike.setdefault(pattern, []).append(number)
     for numbers in alike.values():
