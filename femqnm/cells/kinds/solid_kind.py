@@ -12,7 +12,7 @@ from femqnm.cells.kinds.kind import Definition
 from femqnm.cells.kinds.layered import StackKind, layered_table, mapped
 from femqnm.cells.materials import MATERIAL_UNITS, NAMED_MATERIALS, laminate_values, unsupported
 from femqnm.cells.quantities import ANGLE_UNITS, LENGTH_UNITS, Units, entries, is_list, quantity
-from femqnm.cells.solids.solid import AXES, SOLID_KEYS, Solid
+from femqnm.cells.solids.solid import AXES, SOLID_KEYS, Solid, body_names
 from femqnm.cells.solids.solid_cell import MOST_SOLIDS, SolidCell
 from femqnm.cells.solids.step_source import checked_step_file
 from femqnm.cells.solids.tensor_material import SOLID_MATERIAL_KEYS
@@ -104,6 +104,8 @@ class _SolidReader:
             return self.material(value, key)
         if name == "axis":
             return choice(value, AXES, key)
+        if name == "bodies":
+            return list(body_names(value, key))
         if name == "file":
             with inside(key.removesuffix("file")):
                 return checked_step_file(value)[0]

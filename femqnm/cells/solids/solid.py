@@ -17,7 +17,7 @@ from femqnm.cells.solids.tensor_material import Filling, as_filling
 from femqnm.errors import InputError
 
 FORMS = ("box", "cylinder", "cone", "sphere", "file")
-SOLID_KEYS = (*FORMS, "material", "center", "axis", "angle")
+SOLID_KEYS = (*FORMS, "material", "center", "axis", "angle", "bodies")
 AXES = ("x", "y", "z")
 
 
@@ -28,7 +28,8 @@ class Solid:
     `box` is three sides, of which the last may be 0 for a sheet of metal. `cylinder` has the keys
     radius and height, `cone` has radii (the one at the lower coordinate first) and height, and both
     lie along `axis`. `sphere` is a radius. `center` is where a file's origin goes. `angle` turns
-    the solid anticlockwise about the line along z through `center`.
+    the solid anticlockwise about the line along z through `center`. `bodies` takes only some
+    of a file's bodies: a name or a list of them, in which * stands for any text.
     """
 
     form: str
@@ -39,6 +40,7 @@ class Solid:
     angle: float
     file: str
     digest: str  # of the file, so that an edited file gives another solid
+    bodies: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -52,6 +54,7 @@ class Solid:
         center: Iterable[Quantity] | None = None,
         axis: str | None = None,
         angle: Quantity = 0.0,
+        bodies: str | Iterable[str] | None = None,
     ) -> None:
         given = zip(FORMS, (box, cylinder, cone, sphere, file), strict=True)
         forms = {form: value for form, value in given if value is not None}
@@ -62,6 +65,8 @@ class Solid:
             value, axis = {k: v for k, v in value.items() if k != "axis"}, value["axis"]
         if axis is not None and form not in ("cylinder", "cone"):
             raise InputError(f"axis is for a cylinder or a cone, not a {form}. Leave it out.")
+        if bodies is not None and form != "file":
+            raise InputError(f"bodies is for a STEP file, not a {form}. Leave it out.")
         if center is None and form != "file":
             raise InputError(f"center is needed: [x, y, z] of the middle of the {form}.")
         path, digest = checked_step_file(value) if form == "file" else ("", "")
@@ -77,6 +82,7 @@ class Solid:
             angle=quantities.angle(angle, "angle"),
             file=path,
             digest=digest,
+            bodies=() if bodies is None else body_names(bodies, "bodies"),
         )
 
     def made_of(self, material: Filling) -> Solid:
@@ -95,10 +101,21 @@ class Solid:
             radii = {"radii": sizes[:2]} if self.form == "cone" else {"radius": sizes[0]}
             table = {self.form: radii | {"height": sizes[2]}, "axis": self.axis}
         table |= {"angle": self.angle} if self.angle else {}
+        table |= {"bodies": list(self.bodies)} if self.bodies else {}
         return table | {"center": list(self.center), "material": self.material.entry()}
 
     def __repr__(self) -> str:
         return f"Solid({', '.join(f'{key}={value!r}' for key, value in self.entry().items())})"
+
+
+def body_names(value: object, key: str) -> tuple[str, ...]:
+    """One name or several, checked."""
+    names = entries(value, key, 100) if is_list(value) else [value]
+    if not names or not all(isinstance(name, str) and name.strip() for name in names):
+        raise InputError(
+            f'{key} must be a name or a list of names, such as "*_metal*", not {shown(value)}.'
+        )
+    return tuple(str(name).strip() for name in names)
 
 
 def _listed(value: object, key: str, count: int) -> list[tuple[int, Any]]:

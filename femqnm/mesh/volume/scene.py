@@ -13,8 +13,9 @@ from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.solids.tensor_material import Filling
 from femqnm.cells.stack import CHECK_UNIT, FARTHEST_REACH, Stack, check_width
 from femqnm.errors import InputError
-from femqnm.mesh.volume.bodies import Ball, Body, Frustum, Prism
-from femqnm.mesh.volume.cad.step_body import StepBody
+from femqnm.mesh.volume.bodies import Ball, Body, Frustum, Prism, Reals
+from femqnm.mesh.volume.cad.step_body import step_bodies
+from femqnm.mesh.volume.contacts import with_clear_contacts
 
 MODEL_PERIOD = 10.0  # in gmsh's units, whose tolerances are absolute
 _SAME = 1e-8  # periods
@@ -57,10 +58,9 @@ class Scene:
 def scene_of(cell: Stack) -> Scene:
     """The bodies of layers or of solids, with the cell's conductivity put into its metals."""
     if isinstance(cell, SolidCell):
-        filling = cell.material
-        bodies = [_solid_body(one, f"solid[{i}]", cell) for i, one in enumerate(cell.solids)]
+        filling, (bodies, notes) = cell.material, _solid_bodies(cell)
     else:
-        filling, bodies = AIR, _layer_bodies(cell)
+        filling, bodies, notes = AIR, _layer_bodies(cell), []
     bodies = [
         replace(body, material=_with_defaults(body.material, cell))
         if isinstance(body.material, Material)
@@ -69,7 +69,6 @@ def scene_of(cell: Stack) -> Scene:
     ]
     if isinstance(filling, Material):
         filling = _with_defaults(filling, cell)
-    notes = [note for body in bodies for note in _placement_notes(body, cell)]
     return Scene(cell, filling, tuple(bodies), tuple(notes))
 
 
@@ -99,10 +98,25 @@ def _prism(name: str, shape: Shape, material: Filling, low: float, high: float) 
     return Prism(name, material, shape.contours(), low, high, shape.extent()[0])
 
 
-def _solid_body(solid: Solid, name: str, cell: Stack) -> Body:
+def _solid_bodies(cell: SolidCell) -> tuple[list[Body], list[str]]:
+    """The bodies that lie in the cell, and notes on whatever differs from what was given."""
+    bodies, notes = [], []
+    for number, solid in enumerate(cell.solids):
+        name = f"solid[{number}]"
+        if solid.form == "file":
+            parts, left_out = step_bodies(solid, name, MODEL_PERIOD / max(cell.period))
+            _check_reach(_bounds(parts), name, max(cell.period))
+            notes += left_out
+        else:
+            parts = [_solid_body(solid, name)]
+        notes += _placement_notes(parts, name, cell)
+        bodies += [part for part in parts if not _is_outside(part, cell)]
+    bodies, resized = with_clear_contacts(bodies, np.array(cell.vectors))
+    return bodies, notes + resized
+
+
+def _solid_body(solid: Solid, name: str) -> Body:
     center, sizes, material = np.array(solid.center), solid.sizes, solid.material
-    if solid.form == "file":
-        return StepBody(name, material, solid, MODEL_PERIOD / max(cell.period))
     if solid.form == "sphere":
         return Ball(name, material, center, sizes[0])
     if solid.form != "cone" and solid.axis == "z":
@@ -116,23 +130,38 @@ def _solid_body(solid: Solid, name: str, cell: Stack) -> Body:
     return Frustum(name, material, center - axis / 2, axis, (sizes[0], sizes[1]))
 
 
-def _placement_notes(body: Body, cell: Stack) -> list[str]:
-    period, (low, high) = max(cell.period), body.bounds[:, 2]
-    if isinstance(body, StepBody):
-        check_width(float(np.ptp(body.bounds, axis=0).max()), f"{body.name}.file", period)
-        if (reach := abs(body.bounds[:, :2]).max()) > FARTHEST_REACH * period:
-            raise InputError(
-                f"{body.name}.file reaches {reach:g} mm from the cell's center, over "
-                f"{FARTHEST_REACH:g} times the period of {period:g} mm. Check the file's unit."
-            )
-    where = f"{body.name} spans z = {low:z.6g} to {high:z.6g} mm"
-    slack = 1e-5 * period
-    touch = _SAME * period * (1 if low < high else -1)
-    if high < touch or low > cell.thickness - touch:
+def _bounds(bodies: list[Body]) -> Reals:
+    corners = np.vstack([body.bounds for body in bodies])
+    return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
+def _check_reach(bounds: Reals, name: str, period: float) -> None:
+    check_width(float(np.ptp(bounds, axis=0).max()), f"{name}.file", period)
+    if (reach := abs(bounds[:, :2]).max()) > FARTHEST_REACH * period:
+        raise InputError(
+            f"{name}.file reaches {reach:g} mm from the cell's center, over "
+            f"{FARTHEST_REACH:g} times the period of {period:g} mm. Check the file's unit."
+        )
+
+
+def _is_outside(body: Body, cell: Stack) -> bool:
+    """A sheet on one of the cell's faces is inside, and a solid that only touches it is not."""
+    low, high = body.bounds[:, 2]
+    touch = _SAME * max(cell.period) * (1 if low < high else -1)
+    return bool(high < touch or low > cell.thickness - touch)
+
+
+def _placement_notes(parts: list[Body], name: str, cell: Stack) -> list[str]:
+    """For the parts of one solid."""
+    low, high = _bounds(parts)[:, 2]
+    where = f"{name} spans z = {low:z.6g} to {high:z.6g} mm"
+    outside = [_is_outside(part, cell) for part in parts]
+    if all(outside):
         raise InputError(
             f"{where}, outside the cell's 0 to {cell.thickness:g} mm. Move its center, or raise "
             f"the cell's height. {CHECK_UNIT}"
         )
-    if low < -slack or high > cell.thickness + slack:
+    slack = 1e-5 * max(cell.period)
+    if any(outside) or low < -slack or high > cell.thickness + slack:
         return [f"{where}, and is cut off at the cell's faces, 0 and {cell.thickness:g} mm"]
     return []

@@ -39,7 +39,7 @@ def find_seams(scene: Scene, thin: float, step: float) -> tuple[Seam, ...]:
     ends = np.clip(sorted([0.0, height, *(z for prism in prisms for z in prism.span)]), 0, height)
     levels = ends[np.diff(ends, prepend=-np.inf) > tolerance].tolist()
     sheets = np.array([prism.low for prism in prisms if prism.high - prism.low < tolerance])
-    slack = 1e-5 * scene.period  # a STEP file's bounds are this loose
+    slack = 1e-5 * scene.period  # the heights in a STEP file may be this far off
     groups = [[levels[0]]]
     for low, high in itertools.pairwise(levels):
         crossed = any(

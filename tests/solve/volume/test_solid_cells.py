@@ -145,3 +145,12 @@ def test_the_fast_method_refuses_solids():
         femqnm.modes("cones", "205 THz", method="fast")
     with pytest.raises(InputError, match="Did you mean 'full'"):
         femqnm.sweep("chebyshev3", [10], method="ful")
+
+
+def test_close_packed_spheres_agree_with_a_t_matrix_code():
+    """Polystyrene at 1000 and 620 nm. The powers are from treams, converged to 1e-4."""
+    lattice = [["500 nm", 0], ["250 nm", "433.0127 nm"]]
+    sphere = Solid(sphere="250 nm", center=[0, 0, "250 nm"], material=2.53)
+    found = spectrum_with(SolidCell(None, "500 nm", sphere, lattice=lattice), [299792.458, 483536])
+    assert (abs(found.s[:, 2:, 0]) ** 2).sum(axis=1) == pytest.approx([0.9989, 0.9789], abs=1e-3)
+    assert "only just touch" in found.warnings[0]

@@ -1,124 +1,140 @@
-"""The solids of a STEP file."""
+"""A STEP file as bodies of a scene.
+
+Its sheets and upright prisms become `Prism`s, so that they are meshed as well as if they had been
+typed in, however thin. OpenCASCADE reads its other solids again for each model.
+"""
 
 from __future__ import annotations
 
-import math
+import re
 from collections import Counter
 from dataclasses import dataclass
-from functools import lru_cache
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
 
-from femqnm.cells.keys import inside
+from femqnm.cells.keys import inside, shown
+from femqnm.cells.shapes.shape import measured
 from femqnm.cells.solids.solid import Solid
 from femqnm.errors import InputError
-from femqnm.mesh.unstructured.gmsh_session import gmsh_model
-from femqnm.mesh.volume.bodies import Body, Entities, Reals
-from femqnm.mesh.volume.cad.printing import caught_output
+from femqnm.mesh.volume.bodies import Body, Entities, Prism, Reals
+from femqnm.mesh.volume.cad.flat_outlines import Swept
+from femqnm.mesh.volume.cad.step_contents import REMEDY, Piece, imported, pieces_of
 
-_SIMPLE_SURFACES = ("Plane", "Cylinder", "Cone", "Sphere", "Torus")
-_REMEDY = "Export closed solids from the CAD program, after its own check of the model."
+_OUR_NAME = re.compile(r"(?:layer\d+|back)_((?:metal|eps|resistive).*?)(?:_\d+)?")
+_SORTS = ("point", "curve", "sheet", "solid")
 
 
 @dataclass(frozen=True, eq=False)
 class StepBody(Body):
-    """All the solids of one file. `scale` is a magnification at which they are of modest size."""
+    """Some solids of a file, by their places among its solids."""
 
     solid: Solid
-    scale: float
-
-    def _survey(self) -> tuple[Reals, Reals, float]:
-        with inside(f"{self.name}."):
-            return _surveyed(self.solid.file, self.solid.digest, self.solid.angle, self.scale)
+    solids: dict[int, Piece]
 
     @property
     def bounds(self) -> Reals:
-        return self._survey()[0] + self.solid.center
+        return _bounds(list(self.solids.values())) + self.solid.center
 
     @property
     def landmarks(self) -> Reals:
-        return self._survey()[1] + self.solid.center
+        marks = [piece.landmarks for piece in self.solids.values() if piece.landmarks is not None]
+        return np.vstack(marks) + self.solid.center
 
     @property
     def thinnest(self) -> float:
-        return self._survey()[2]
+        return min(piece.thinnest for piece in self.solids.values())
 
     def add_to(self, gmsh: Any, scale: float, low: float, high: float) -> Entities:
-        volumes = _imported(gmsh, self.solid.file, self.solid.angle, scale)
+        found = imported(gmsh, self.solid.file, self.solid.angle, scale, solids_only=True)
+        volumes = [found[place] for place in self.solids]
+        gmsh.model.occ.remove([one for one in found if one not in volumes], recursive=True)
         shift = np.add(self.solid.center, [0, 0, low - self.bounds[0, 2]])
         gmsh.model.occ.translate(volumes, *(scale * shift))
         return volumes
 
 
-def _imported(gmsh: Any, path: str, angle: float, scale: float) -> Entities:
-    # Scaling afterwards would turn every surface into a spline.
-    gmsh.option.setNumber("Geometry.OCCScaling", scale)
-    try:
-        with caught_output() as faults:
-            entities = gmsh.model.occ.importShapes(path, highestDimOnly=True, format="step")
-    except Exception as error:  # gmsh raises nothing more specific
-        faults.append(str(error))
-    finally:
-        gmsh.option.setNumber("Geometry.OCCScaling", 1)
-    if faults:
-        raise InputError(f"file {path!r} is broken: {faults[0][:200]!r}. {_REMEDY}")
-    if not entities or entities[0][0] < 3:
-        held = "only open surfaces or curves" if entities else "no geometry that can be read"
-        raise InputError(f"file {path!r} holds {held}, and no solid. {_REMEDY}")
-    if angle:
-        gmsh.model.occ.rotate(entities, 0, 0, 0, 0, 0, 1, math.radians(angle))
-    return list(entities)
+def step_bodies(solid: Solid, name: str, scale: float) -> tuple[list[Body], list[str]]:
+    """The bodies of a file, and notes on what was left out. `name` is the solid's key."""
+    with inside(f"{name}."):
+        pieces = pieces_of(solid.file, solid.digest, solid.angle, scale)
+        chosen = _chosen(pieces, solid)
+        least = 2 if solid.material.metal else 3  # a dielectric of no thickness does nothing
+        kept = [piece for piece in chosen if piece.dimension >= least]
+        _check(kept, chosen, solid)
+    notes = []
+    if left_out := [piece for piece in chosen if piece.dimension < least]:
+        notes.append(
+            f"{name}.file: left out {_listed(left_out)}. Only solids count, and sheets if their "
+            "material is metal"
+        )
+    if len(materials := _named_materials(kept)) > 1:
+        notes.append(
+            f"{name}.file has bodies of {', '.join(materials)}, and all were given one material. "
+            f'List the file once for each, as with bodies = "*_{materials[0]}*"'
+        )
+    bodies: list[Body] = [_prism(piece.swept, solid, name) for piece in kept if piece.swept]
+    solids = [piece for piece in pieces if piece.dimension == 3]
+    others = {place: one for place, one in enumerate(solids) if one in kept and not one.swept}
+    if others:
+        bodies.append(StepBody(name, solid.material, solid, others))
+    return bodies, notes
 
 
-@lru_cache(maxsize=16)
-def _surveyed(path: str, digest: str, angle: float, scale: float) -> tuple[Reals, Reals, float]:
-    """The bounds, the landmarks and the least thickness, in mm."""
-    with gmsh_model() as gmsh:
-        model, volumes = gmsh.model, _imported(gmsh, path, angle, scale)
-        model.occ.synchronize()
-        points, thicknesses, extremes = [], [], []
-        for volume in volumes:
-            faces = model.getBoundary([volume], oriented=False)
-            size, area = model.occ.getMass(*volume), sum(model.occ.getMass(*f) for f in faces)
-            rims = [model.getBoundary([face], combined=False, oriented=False) for face in faces]
-            curves = Counter(c for rim in rims for c in rim if model.occ.getMass(*c) > 1e-9)
-            if size <= 1e-9 * area**1.5 or 1 in curves.values():
-                raise InputError(f"file {path!r} has a solid that is not closed. {_REMEDY}")
-            thicknesses.append(2 * size / area)
-            for face, rim in zip(faces, rims, strict=True):
-                points += _face_marks(model, face[1], [c for c in rim if rim.count(c) == 1])
-                extremes.append(np.reshape(model.occ.getBoundingBox(*face), (2, 3)))
-        box = np.array([np.min(extremes, axis=(0, 1)), np.max(extremes, axis=(0, 1))])
-    return box / scale, np.array(points) / scale, min(thicknesses) / scale
+def _chosen(pieces: tuple[Piece, ...], solid: Solid) -> list[Piece]:
+    """Those that `solid.bodies` names, themselves or through an assembly; by default all."""
+
+    def matches(piece: Piece, pattern: str) -> bool:
+        names = [name.casefold() for name in piece.names]
+        return any(n == pattern.casefold() or fnmatchcase(n, pattern.casefold()) for n in names)
+
+    for pattern in solid.bodies:
+        if not any(matches(piece, pattern) for piece in pieces):
+            raise InputError(
+                f"bodies: nothing in {solid.file!r} is called {shown(pattern)}. It holds "
+                f"{_listed(list(pieces)) or 'nothing'}."
+            )
+    return [one for one in pieces if any(matches(one, p) for p in solid.bodies) or not solid.bodies]
 
 
-def _face_marks(model: Any, face: int, curves: Entities) -> list[Any]:
-    """Points that a mirror of the face must map to points of this kind. Seams have none."""
-    marks = [model.occ.getCenterOfMass(2, face)]
-    if model.getType(2, face) not in _SIMPLE_SURFACES:
-        low, high = model.getParametrizationBounds(2, face)
-        axes = np.linspace(low, high, 7).T
-        grid = np.stack(np.meshgrid(*axes), axis=-1)
-        marks += list(np.reshape(model.getValue(2, face, grid.ravel()), (-1, 3)))
-    for _, curve in curves:
-        if model.occ.getMass(1, curve) > 1e-9:
-            (low,), (high,) = model.getParametrizationBounds(1, curve)
-            places = np.linspace(low, high, 7)
-            along = np.reshape(model.getValue(1, curve, places), (-1, 3))
-            closed = np.allclose(along[0], along[-1], atol=1e-6)
-            round_or_oval = model.getType(1, curve) in ("Circle", "Ellipse")
-            if closed and round_or_oval:  # where it starts says nothing about its shape
-                marks += _axis_ends(model, curve)
-            else:
-                marks += list(along)
-    return marks
+def _check(kept: list[Piece], chosen: list[Piece], solid: Solid) -> None:
+    if not kept:
+        held = "only open surfaces or curves" if chosen else "no geometry that can be read"
+        sheets = any(piece.dimension == 2 for piece in chosen)
+        remedy = f"A sheet must be of metal. {REMEDY}" if sheets else REMEDY
+        raise InputError(f"file {solid.file!r} holds {held}, and no solid. {remedy}")
+    if tilted := [piece for piece in kept if piece.dimension == 2 and not piece.swept]:
+        middle = ", ".join(f"{value:z.6g}" for value in tilted[0].bounds.mean(axis=0))
+        raise InputError(
+            f"file {solid.file!r} has a tilted or curved sheet at ({middle}) mm, but a sheet must "
+            "lie across z. Give it a thickness. If it is part of a solid, that is not closed."
+        )
 
 
-def _axis_ends(model: Any, curve: int) -> list[Any]:
-    """The ends of the principal axes of a closed curve, and of a circle those of its normal."""
-    center, mass = np.array(model.occ.getCenterOfMass(1, curve)), model.occ.getMass(1, curve)
-    inertia = np.reshape(model.occ.getMatrixOfInertia(1, curve), (3, 3)) / mass
-    moments, axes = np.linalg.eigh(inertia)
-    chosen = [2] if moments[1] - moments[0] < 1e-6 * moments[2] else [0, 1, 2]
-    return [center + sign * moments[i] ** 0.5 * axes[:, i] for i in chosen for sign in (-1, 1)]
+def _prism(swept: Swept, solid: Solid, name: str) -> Prism:
+    x, y, z = solid.center
+    contours = tuple(contour + (x, y, 0) for contour in swept.contours)
+    width = measured(contours)[0]
+    return Prism(name, solid.material, contours, swept.low + z, swept.high + z, width)
+
+
+def _bounds(pieces: list[Piece]) -> Reals:
+    corners = np.vstack([piece.bounds for piece in pieces])
+    return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
+def _named_materials(pieces: list[Piece]) -> list[str]:
+    """The materials that the names state, if femqnm wrote the file."""
+    matches = (_OUR_NAME.fullmatch(name) for piece in pieces for name in piece.names[-1:])
+    return list(dict.fromkeys(match[1] for match in matches if match))
+
+
+def _listed(pieces: list[Piece]) -> str:
+    """As in: 1 sheet called 'patch', 2 curves."""
+    counts = Counter((_SORTS[piece.dimension], piece.names[-1:]) for piece in pieces)
+    texts = []
+    for (sort, names), count in counts.items():
+        what = f"1 {sort}" if count == 1 else f"{count} {sort}s"
+        texts.append(f"{what} called {shown(names[0])}" if names else what)
+    return ", ".join(texts[:20]) + (" and more" if texts[20:] else "")
