@@ -52,8 +52,8 @@ def painted(path, window=None):
             or isinstance(item, Region)
             or window.distance(shapely.Point(item.x, item.y)) < 5
         ):
-            own = shape_of(item) if window is None else shape_of(item) & window
-            image = image | own if item.polarity_dark else image - own
+            shape = shape_of(item) if window is None else shape_of(item) & window
+            image = image | shape if item.polarity_dark else image - shape
     return image, ",".join(file.file_attrs[".FileFunction"])
 
 
@@ -146,7 +146,7 @@ def test_the_job_and_the_table_keep_text_as_text_and_no_stale_file_stays(tmp_pat
     assert (general["ProjectId"]["Name"], general["Size"]) == (title, {"X": 30, "Y": 20})
     assert (general["LayerNumber"], general["BoardThickness"]) == (1, 0.272)
     assert [(f["Path"], f["FileFunction"]) for f in job["FilesAttributes"]] == [
-        ("board-L1.gbr", "Copper,L1,Bot"),
+        ("board-L1.gbr", "Copper,L1,Top"),
         ("board-outline.gbr", "Profile,NP"),
     ]
     assert [ply.get("DielectricConstant") for ply in job["MaterialStackup"]] == [3, None]
@@ -191,7 +191,19 @@ def test_a_film_is_no_copper_and_a_blind_pocket_is_not_cut(tmp_path):
         ([SHEETS["grid"]], [COPPER], (9, 20), "smaller than one cell"),
         ([SHEETS["grid"]], [COPPER], (20, math.nan), "size"),
         ([SHEETS["grid"]], [COPPER], (1e5, 20), "at most 10000"),
-        ([SHEETS["grid"]], [COPPER], (1e4, 1e4), "limit"),
+        (
+            [
+                Layer(
+                    1,
+                    3,
+                    [Circle(1, "air"), Circle(1, "air", (5, 5)), Rectangle((1, 1), "air", (0, 5))],
+                ),
+                Layer(0, 1, Ring(3, 1)),
+            ],
+            [COPPER],
+            (1e4, 9e3),
+            "limit",
+        ),
         ([CORE], [PLY], (20, 20), "no copper"),
         ([Layer(1.5, 3, Circle(1))], [COPPER], (20, 20), "flat copper"),
         ([SHEETS["grid"]] * 2, [COPPER] * 2, (20, 20), "lies on the next"),

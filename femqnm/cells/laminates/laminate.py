@@ -139,8 +139,9 @@ def doubts(laminate: Laminate, low: float, high: float) -> list[str]:
         return found
     measured = [row[0] for row in laminate.by_frequency] or [laminate.frequency]
     if high > _FAR * measured[-1] or high < measured[0] / _FAR:
+        where = "were measured at" if laminate.source else "are for"
         found.append(
-            f"The figures of {laminate.name} were measured at {measured_at(laminate)}, but the "
+            f"The figures of {laminate.name} {where} {measured_at(laminate)}, but the "
             f"mask reaches {high:g} GHz. Ask the maker for figures there, and give them as a table."
         )
     lowest, highest = (at_frequency(laminate, ghz).permittivity for ghz in (low, high))

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import re
 from collections.abc import Callable
 from typing import Any
 
 from femqnm.cells.keys import shown
-from femqnm.cells.quantities import is_bare, size
+from femqnm.cells.quantities import sides_of, size
 from femqnm.cli.solving import whole_number
 from femqnm.cli.written import report_files
 from femqnm.errors import InputError
@@ -24,27 +23,33 @@ from femqnm.output.destination import (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's options."""
     add = parser.add_argument
-    add("cell", help="a cell file, or a bundled name such as chebyshev3")
+    add("cell", help="a cell file, a design's folder, or a bundled name such as chebyshev3")
     formats = ".dxf, .step, .png, .svg or .pdf; .gbr or FOLDER/ for a set of Gerber files"
     add("-o", "--output", required=True, metavar="FILE", help=formats)
     add("--panel", metavar="NxM", help="DXF or Gerber of N by M cells (default: 1x1)")
     add("--size", metavar="XxY", help="Gerber of the whole cells that fit this size, in mm")
     add("--sheet", metavar="N", help="DXF or Gerber of one sheet, counted from 1 (default: all)")
+    add(
+        "--view",
+        metavar="SIDE",
+        help="seen from the front or the back (default: front for Gerber, back for DXF)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     """Write the format that the suffix names."""
     from femqnm.cells.files.loading import load_cell
+    from femqnm.output.formats.gerber.stored_orders import cell_file
 
     suffix = ".gbr"
     if not is_folder(args.output):
         path = check_destination(args.output, (".dxf", ".gbr", *STEP_SUFFIXES, *PICTURE_SUFFIXES))
         suffix = suffix_of(path)
-    options, cell = _options(args, suffix), load_cell(args.cell)
+    options, cell = _options(args, suffix), load_cell(cell_file(args.cell))
     if suffix == ".gbr":
         from femqnm.output.formats.fab_folder import export_gerber
 
-        return report_files(args, export_gerber(cell, args.output, **options))
+        return report_files(args, export_gerber(args.cell, args.output, **options))
     if suffix == ".dxf":
         from femqnm.output.formats.dxf import export_dxf
 
@@ -69,9 +74,12 @@ def _options(args: argparse.Namespace, suffix: str) -> dict[str, Any]:
         )
     if args.sheet is not None:
         options["sheet"] = whole_number(args.sheet, "--sheet")
+    if args.view is not None:
+        options["view"] = args.view
     if options and suffix not in (".dxf", ".gbr"):
         raise InputError(
-            f"--panel and --sheet are for .dxf and .gbr files. A {suffix} holds one whole cell."
+            f"--panel, --sheet and --view are for .dxf and .gbr files. "
+            f"A {suffix} holds one whole cell."
         )
     if args.size is not None:
         if suffix != ".gbr":
@@ -81,9 +89,7 @@ def _options(args: argparse.Namespace, suffix: str) -> dict[str, Any]:
 
 
 def _two(text: str, option: str, wanted: str, read: Callable[[str, str], Any]) -> tuple[Any, Any]:
-    parts = re.split(r"[xX×*]", text)
-    if len(parts) != 2:
+    parts = sides_of(text)
+    if not isinstance(parts, list):
         raise InputError(f"{option} takes {wanted}, not {shown(text)}.")
-    if is_bare(parts[0]) and (unit := re.search(r"[^\W\d]+\s*$", parts[1])):
-        parts[0] += unit[0]  # "12x9in" has one unit for both
     return read(parts[0], option), read(parts[1], option)

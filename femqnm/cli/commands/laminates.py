@@ -1,4 +1,4 @@
-"""`femqnm laminates`: the catalogue of cores and bondplies."""
+"""`femqnm laminates`: the catalogue of cores, bondplies and foams."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import textwrap
 
 from femqnm.cells.laminates import Laminate, catalogue
 from femqnm.cells.laminates.catalogue_files import CAUTION, VARIABLE
+from femqnm.cells.laminates.laminate import measured_at
 from femqnm.cells.quantities import LENGTH_UNITS
 
 
@@ -33,8 +34,25 @@ def _described(laminate: Laminate) -> str:
         f"+/- {laminate.spread:.3g}, loss tangent {laminate.loss_tangent:g}"
     )
     head += f", bonded with {laminate.bondply.name}" if laminate.bondply else ""
-    rows = (
+    rows = [
         f"  {value:7.3f} +/- {limit:.3f} mm  ({value / LENGTH_UNITS['mil']:.4g} mil)"
+        + ", by special order" * (value in laminate.special_order)
         for value, limit in laminate.thicknesses
-    )
+    ]
+    rows += [
+        f"  at {ghz:g} GHz: permittivity {permittivity:g}, loss tangent {loss:g}"
+        for ghz, permittivity, loss in laminate.by_frequency
+    ]
+    rows += [
+        f"  at {thickness:.3f} mm: permittivity {laminate.permittivity + change:g}"
+        for thickness, change in laminate.by_thickness
+    ]
+    remarks = {
+        "process permittivity": laminate.process_permittivity,
+        "figures for": measured_at(laminate),
+        "source": laminate.source,
+        "guessed": laminate.guessed,
+        "caution": laminate.caution,
+    }
+    rows += [f"  {label}: {value}" for label, value in remarks.items() if value]
     return "\n".join([head, *rows])

@@ -1,54 +1,53 @@
-"""A design's results as a folder of files."""
+"""A design's results as a folder of files, which replace an earlier design's all together."""
 
 from __future__ import annotations
 
 import json
 import os
 from pathlib import Path
-from typing import Any
 
 from femqnm.cells.files.text import write_text
-from femqnm.errors import InputError
-from femqnm.output.formats.fab_folder import write_fab
+from femqnm.output.formats.fab_folder import fab_files, fab_texts
+from femqnm.output.formats.file_sets import begins_with, replacing_set
+from femqnm.output.formats.gerber.order import Order
 from femqnm.output.pages.board_report import write_board_report
 from femqnm.output.pages.report import write_report
 from femqnm.synthesis.board_design.board_result import BoardResult
 from femqnm.synthesis.design_result import DesignResult
 
+SEAL = "result.json"  # the last file to arrive and the first to go
+
 
 def save_design(result: DesignResult, folder: str | os.PathLike[str]) -> Path:
     """See `DesignResult.save`."""
-    folder = _begun(result, folder)
-    result.spectrum.save(folder / "spectrum.s2p")
-    if result.lossy is not None:
-        result.lossy.save(folder / "lossy.s2p")
-    write_report(result, folder / "report.html")
+    folder = Path(folder).expanduser()
+    with replacing_set(folder, SEAL, design_files) as draft:
+        result.cell.save(draft / "cell.toml")
+        write_text(draft / SEAL, json.dumps(result.to_json(), indent=1) + "\n")
+        result.spectrum.save(draft / "spectrum.s2p")
+        if result.lossy is not None:
+            result.lossy.save(draft / "lossy.s2p")
+        write_report(result, draft / "report.html")
     return folder
 
 
 def save_board(result: BoardResult, folder: str | os.PathLike[str]) -> Path:
     """See `BoardResult.save`."""
-    folder, rules = _begun(result, folder), result.stack_up.rules
-    write_board_report(result, folder / "report.html")
-    if result.can_be_made:
-        notes = [
-            *["DO NOT ORDER WITHOUT READING THE REPORT."] * (not result.met),
-            result.verdict,
-            f"The yield assumes each width within {1e3 * rules.etch:g} um, each copper layer "
-            f"within {1e3 * rules.registration:g} um of its place, and a roughness of "
-            f"{1e3 * rules.roughness:g} um RMS.",
-        ]
-        stack: Any = result.cell.stack()
-        write_fab(stack, result.plies, folder / "fab", result.panel, result.title, notes)
+    folder, values = Path(folder).expanduser(), result.to_json()
+    with replacing_set(folder, SEAL, design_files) as draft:
+        result.cell.save(draft / "cell.toml")
+        write_text(draft / SEAL, json.dumps(values, indent=1) + "\n")
+        write_board_report(result, draft / "report.html")
+        if result.can_be_made:
+            (draft / "fab").mkdir()
+            texts = fab_texts(result.cell.stack(), Order.of_result(values), result.panel)
+            for name, text in texts.items():
+                write_text(draft / "fab" / name, text)
     return folder
 
 
-def _begun(result: DesignResult | BoardResult, folder: str | os.PathLike[str]) -> Path:
-    folder = Path(folder).expanduser()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot use the folder {folder}: {error.strerror}.") from None
-    result.cell.save(folder / "cell.toml")
-    write_text(folder / "result.json", json.dumps(result.to_json(), indent=1) + "\n")
-    return folder
+def design_files(folder: Path) -> list[Path]:
+    """The files of an earlier design that the next may not have, if femqnm wrote them."""
+    spectra = [folder / "spectrum.s2p", folder / "lossy.s2p"]
+    ours = [path for path in spectra if begins_with(path, "femqnm, accuracy")]
+    return [*ours, *fab_files(folder / "fab")]

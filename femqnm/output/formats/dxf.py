@@ -15,33 +15,48 @@ from femqnm.cells.shapes import AIR, METAL
 from femqnm.cells.stack import Stack
 from femqnm.errors import InputError
 from femqnm.output.destination import check_destination
-from femqnm.output.formats.panels import checked_counts, chosen_sheets, warn_of_specks
+from femqnm.output.formats.panels import (
+    VIEW_NOTES,
+    checked_counts,
+    chosen_sheets,
+    read_view,
+    seen_from,
+    warn_of_specks,
+)
 from femqnm.solve.solver import CellLike, as_stack
 
 MAX_CORNERS = 1_000_000
 
 
 def export_dxf(
-    cell: CellLike, path: str | Path, *, panel: tuple[int, int] = (1, 1), sheet: int | None = None
+    cell: CellLike,
+    path: str | Path,
+    *,
+    panel: tuple[int, int] = (1, 1),
+    sheet: int | None = None,
+    view: str = "back",
 ) -> Path:
-    """Write the copper of `panel` = (columns, rows) cells in mm, as seen with x right and y up.
+    """Write the copper of `panel` = (columns, rows) cells, in mm.
 
     Sheet n, counted from 1 at the front, is closed outlines on the layer COPPER_n and a fill on
     FILL_n, and its resistive film is on RESISTIVE_n. `sheet` writes that one alone. A patterned
-    dielectric layer k is on DIELECTRIC_k.
+    dielectric layer k is on DIELECTRIC_k, and its vias on VIA_k. `view` is the side from which all
+    is seen, with y up: from the "back" x runs to the right, and from the "front" to the left.
     """
     from ezdxf.filemanagement import new
 
     path = check_destination(path, (".dxf",))
-    stack = as_stack(cell)
+    stack, view = as_stack(cell), read_view(view)
     layers = _layers(stack, sheet)
     counts = checked_counts(panel, layers.values(), MAX_CORNERS)
     document = new("R2010", units=4)  # 4 is millimetres
-    space, edge = document.modelspace(), artwork.cell_outline(stack.vectors, counts)
-    document.layers.add("OUTLINE", color=7)
+    document.header.custom_vars.append("View", VIEW_NOTES[view])
+    space, outline = document.modelspace(), artwork.cell_outline(stack.vectors, counts)
+    edge = seen_from(view, Repeated(outline, np.zeros(1, complex))).contour
+    document.layers.add("OUTLINE", color=7).description = VIEW_NOTES[view]
     _add_loop(space, edge, "OUTLINE")
     for number, (name, contours) in enumerate(layers.items()):
-        loops = tiled(contours, stack.vectors, counts)
+        loops = [seen_from(view, loop) for loop in tiled(contours, stack.vectors, counts)]
         warn_of_specks((loop.contour for loop in loops), name, stack)
         document.layers.add(name, color=1 + number % 6)
         for loop in loops:
@@ -71,6 +86,8 @@ def _layers(stack: Stack, only: int | None) -> dict[str, list[Contour]]:
         if only is None and layer.thickness > 0 and layer.shapes:
             found = artwork.outlines(layer, stack.vectors)
             add(f"DIELECTRIC_{number}", [c for k, c in found.items() if k != AIR and not k.metal])
+            if artwork.has_vias(stack, number - 1):
+                add(f"VIA_{number}", [found.get(METAL, [])])
     if not layers:
         raise InputError("The cell has no metal and no patterned layer, so there is no layout.")
     return layers

@@ -6,25 +6,38 @@ import os
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from femqnm.cells import artwork
-from femqnm.cells.contours import area_and_length
+from femqnm.cells.contours import backwards
 from femqnm.cells.files.text import write_text
+from femqnm.cells.overlay.tiling import Repeated
 from femqnm.cells.quantities import Quantity
-from femqnm.cells.shapes import METAL
+from femqnm.cells.shapes import METAL, Material
 from femqnm.cells.stack import Stack
 from femqnm.errors import InputError
 from femqnm.output.destination import check_destination, is_folder
+from femqnm.output.formats.file_sets import begins_with, replacing_set
 from femqnm.output.formats.gerber import stackup_files
 from femqnm.output.formats.gerber.board_panel import BoardPanel, copper_sheets
+from femqnm.output.formats.gerber.drilling import edges_and_holes, plated_holes
 from femqnm.output.formats.gerber.gerber_text import drill_text, image_text, profile_text
-from femqnm.output.formats.panels import checked_counts, chosen_sheets, warn_of_specks
-from femqnm.solve.solver import CellLike, as_stack
+from femqnm.output.formats.gerber.order import Order, read_rows
+from femqnm.output.formats.gerber.stored_orders import order_for
+from femqnm.output.formats.panels import checked_counts, chosen_sheets, read_view, warn_of_specks
+from femqnm.solve.solver import CellLike
 
-_STEM = "board"
-_OURS = r"-(L\d+|film\d+)\.gbr|-drill\.drl"  # the files that one board has and the next may not
+STEM = "board"
+# The names that femqnm gives, each with a text that the head of such a file holds.
+_OURS = {
+    r"-(L\d+|film\d+|outline)\.gbr": "GenerationSoftware,femqnm",
+    r"-(drill|plated-\d+-\d+)\.drl": "M48\n; #@! TF.FileFunction",
+    r"\.gbrjob": '"Vendor": "femqnm"',
+    r"-stackup\.txt": "Plies from the top down:",
+}
 _NOT_CUT = (
     "The cell's dielectric layers have patterns that drilling or routing through the whole board "
     "cannot make"
@@ -41,15 +54,29 @@ def write_fab(
 ) -> list[Path]:
     """Write the files for a panel of whole cells within `size_mm`, and remove an earlier board's.
 
-    `plies` run from the front, each with a role ("copper", "core" or "bondply") and a thickness,
-    and perhaps a material, tolerance, permittivity and loss_tangent. Each copper ply is one of the
-    stack's sheets. `notes` go under the stack-up table.
+    `plies` run from the front, as the rows of `StackUp.table`. `notes` go under the stack-up.
     """
-    checked = stackup_files.read_plies(plies, len(copper_sheets(stack)))
-    panel = BoardPanel.within(stack, size_mm)
+    order = Order(read_rows(plies), title, [notes] if isinstance(notes, str) else notes)
+    return _write(fab_texts(stack, order, size_mm), Path(folder).expanduser(), STEM)
+
+
+def fab_texts(stack: Stack, order: Order, size_mm: tuple[float, float]) -> dict[str, str]:
+    """Every file of a designed board by name, for a panel within `size_mm`."""
+    panel = BoardPanel.within(_to_be_made(stack, order), size_mm, order.border)
     if panel.substrate() is None:
         raise InputError(f"{_NOT_CUT}. Let the same holes pass through every layer.")
-    return _write(_texts(panel, checked, _STEM, title, notes), Path(folder).expanduser(), _STEM)
+    return _texts(panel, order, STEM)
+
+
+def fab_files(folder: Path, stem: str = STEM) -> list[Path]:
+    """Those files in a folder that femqnm wrote for a board, judged by name and by content."""
+    return [
+        path
+        for path in (sorted(folder.iterdir()) if folder.is_dir() else [])
+        for ending, mark in _OURS.items()
+        if re.fullmatch(re.escape(stem) + ending, path.name)
+        and begins_with(path, mark, mark.replace("\n", "\r\n"))
+    ]
 
 
 def export_gerber(
@@ -59,84 +86,129 @@ def export_gerber(
     panel: tuple[int, int] | None = None,
     size: tuple[Quantity, Quantity] | None = None,
     sheet: int | None = None,
+    view: str = "front",
 ) -> list[Path]:
-    """Write a cell of flat copper as Gerber X2, seen from the front, and return the files.
+    """Write a cell of flat copper as Gerber X2, and return the files.
 
     `path` is a folder, or NAME.gbr for NAME-L1.gbr, NAME-outline.gbr and so on. With `sheet`, that
     one alone goes into NAME.gbr. The board is `panel` = (columns, rows) cells, or as many as fit
-    `size` in mm, or else one.
+    `size` in mm, or else one. `view` is "front" or "back": the side from which all is seen.
+
+    A designed board keeps its materials' names, its limits and its verdict. Give its folder, its
+    cell.toml or its `BoardResult`.
     """
-    stack, target = as_stack(cell), Path(path).expanduser()
+    target, view = Path(path).expanduser(), read_view(view)
     if sheet is None and (is_folder(path) or not target.suffix):
-        folder, stem = target, _STEM
+        folder, stem = target, STEM
     else:
         folder, stem = check_destination(path, (".gbr",)).parent, target.stem
     if panel is not None and size is not None:
         raise InputError("panel counts the cells and size is in mm. Give only one.")
-    sheets, plies = copper_sheets(stack), stackup_files.plies_of(stack)
+    whole, order = order_for(cell, folder)
+    stack = _to_be_made(whole, order)
     if size is None:
         counts = checked_counts((1, 1) if panel is None else panel, [], 10**9)
-        board = BoardPanel(stack, stack.vectors, counts)
+        board = BoardPanel(stack, stack.vectors, counts, order.border, view)
     else:
-        board = BoardPanel.within(stack, size)
+        board = replace(BoardPanel.within(stack, size, order.border), view=view)
     if sheet is not None:
-        (chosen,) = chosen_sheets(stack, sheet)
+        (chosen,), sheets = chosen_sheets(stack, sheet), copper_sheets(stack)
         if chosen not in sheets:
             raise InputError(f"sheet = {sheet} is a resistive film, and has no copper.")
-        function = stackup_files.copper_functions(plies)[sheets.index(chosen)]
-        return [write_text(target, _copper_text(board, chosen, function))]
-    notes = [] if board.substrate() else [f"{_NOT_CUT}, so these files leave them out."]
-    for note in notes:
+        function = stackup_files.copper_functions(len(sheets))[sheets.index(chosen)]
+        return [write_text(target, _image(board, order, chosen, METAL, function))]
+    if board.substrate() is None:
+        note = f"{_NOT_CUT}, so these files leave them out."
         warnings.warn(f"{note} DXF and STEP hold them.", stacklevel=2)
-    return _write(_texts(board, plies, stem, getattr(cell, "title", ""), notes), folder, stem)
+        order = replace(order, notes=[*order.notes, note])
+    return _write(_texts(board, order, stem), folder, stem)
 
 
-def _copper_text(panel: BoardPanel, sheet: artwork.Sheet, function: str) -> str:
-    loops = panel.loops(panel.outlines(sheet.layer).get(METAL, []))
+def _to_be_made(stack: Stack, order: Order) -> Stack:
+    """Without the layers and the metal plate that the customer supplies."""
+    given = {index for index, ply in enumerate(order.plies) if ply["role"] == "given"}
+    if given and len(order.plies) == len(stack.layers) + (stack.back is None):
+        layers = [layer for index, layer in enumerate(stack.layers) if index not in given]
+        back = 1.0 if len(stack.layers) in given else stack.back
+        stack = replace(stack, layers=tuple(layers), back=back)
+    if order.copper_layers != (count := len(copper_sheets(stack))):
+        raise InputError(
+            f"plies has {order.copper_layers} of copper, but the cell has {count} copper sheets. "
+            "Give one for each, a metal back included."
+        )
+    return stack
+
+
+def _image(
+    panel: BoardPanel, order: Order, sheet: artwork.Sheet, material: Material, function: str
+) -> str:
+    """One material of a sheet, over the whole panel."""
+    contours = panel.outlines(sheet.layer).get(material, [])
+    steps = panel.steps if panel.needs_steps(contours) else None
+    loops = panel.first_unit(contours) if steps else panel.loops(contours)
     warn_of_specks((loop.contour for loop in loops), f"Sheet {sheet.number}", panel.stack)
-    return image_text(loops, function)
+    frame = []
+    if order.is_screen and panel.border:  # a screen has no substrate to make a bare border of
+        inner = panel.edge(0)
+        frame = [panel.edge(panel.border), Repeated(backwards(inner.contour), inner.shifts)]
+    return image_text(loops, function, panel.view, frame, steps)
 
 
-def _texts(
-    panel: BoardPanel, plies: list[dict[str, Any]], stem: str, title: str, notes: Sequence[str]
-) -> dict[str, str]:
+def _texts(panel: BoardPanel, order: Order, stem: str) -> dict[str, str]:
     """Every file by name. All are made before any is written."""
-    images: dict[str, tuple[str, str]] = {}
-    notes = [notes] if isinstance(notes, str) else list(notes)
-    sheets, functions = copper_sheets(panel.stack), stackup_files.copper_functions(plies)
-    for number, (sheet, function) in enumerate(zip(sheets, functions, strict=True), 1):
-        images[f"{stem}-L{number}.gbr"] = function, _copper_text(panel, sheet, function)
+    texts: dict[str, str] = {}
+    functions: dict[str, str] = {}
+    of_plies: dict[str, list[str]] = {"copper": [], "film": []}
+    notes = list(order.notes)
+
+    sheets = copper_sheets(panel.stack)
+    for number, function in enumerate(stackup_files.copper_functions(len(sheets)), 1):
+        name = f"{stem}-L{number}.gbr"
+        texts[name] = _image(panel, order, sheets[number - 1], METAL, function)
+        functions[name] = function
+        of_plies["copper"].append(name)
     for sheet in artwork.sheets(panel.stack):
-        for material, contours in panel.outlines(sheet.layer).items():
-            if material.sheet_resistance:
-                name, function = f"{stem}-film{len(images) - len(sheets) + 1}.gbr", "Other,Resistor"
-                images[name] = function, image_text(panel.loops(contours), function)
-                depth = sum(layer.thickness for layer in panel.stack.layers[: sheet.index])
-                notes.append(
-                    f"{name} is a film of {material.sheet_resistance:g} ohms per square, "
-                    f"{depth:.4g} mm below the top."
-                )
-    edges = panel.loops(panel.substrate() or [artwork.cell_outline(panel.unit)])
-    is_drilled = [artwork.as_circle(e.contour) and area_and_length(e.contour)[0] < 0 for e in edges]
-    routed = [edge for edge, drilled in zip(edges, is_drilled, strict=True) if not drilled]
-    images[f"{stem}-outline.gbr"] = "Profile,NP", profile_text(routed)
-    if holes := [edge for edge, drilled in zip(edges, is_drilled, strict=True) if drilled]:
-        function = f"NonPlated,1,{max(len(sheets), 2)},NPTH"
-        images[f"{stem}-drill.drl"] = function, drill_text(holes, function)
-        notes.append("The holes are not plated.")
-    listed = {name: function for name, (function, _) in images.items()}
-    return {name: text for name, (_, text) in images.items()} | {
-        f"{stem}.gbrjob": stackup_files.job_text(panel, plies, listed, title),
-        f"{stem}-stackup.txt": stackup_files.table_text(panel, plies, list(listed), title, notes),
+        films = [material for material in panel.outlines(sheet.layer) if material.sheet_resistance]
+        for material in films:
+            name = f"{stem}-film{len(texts) - len(sheets) + 1}.gbr"
+            functions[name] = "Other,Resistor"
+            texts[name] = _image(panel, order, sheet, material, functions[name])
+            if sheet not in sheets and material == films[0]:
+                of_plies["film"].append(name)
+            depth = sum(layer.thickness for layer in panel.stack.layers[: sheet.index])
+            notes.append(
+                f"{name} is a film of {material.sheet_resistance:g} ohms per square, "
+                f"{depth:.4g} mm below the top."
+            )
+    if any("%SR" in text for text in texts.values()):
+        notes.append(
+            "The images use step and repeat. A viewer that shows only one cell has dropped it."
+        )
+
+    routed, drilled = edges_and_holes(panel)
+    name = f"{stem}-outline.gbr"
+    functions[name], texts[name] = "Profile,NP", profile_text(routed, panel.view)
+    if drilled:
+        name = f"{stem}-drill.drl"
+        functions[name] = f"NonPlated,1,{max(len(sheets), 1)},NPTH"
+        texts[name] = drill_text(drilled, functions[name], panel.view)
+        notes.append(f"The holes of {name} are not plated.")
+    for (first, last), vias in plated_holes(panel).items():
+        name = f"{stem}-plated-{first}-{last}.drl"
+        outer_ends = (first == 1) + (last == len(sheets))
+        functions[name] = f"Plated,{first},{last},{('Buried', 'Blind', 'PTH')[outer_ends]}"
+        texts[name] = drill_text(vias, functions[name], panel.view)
+        notes.append(f"The holes of {name} are plated. Their sizes are the drill's.")
+
+    order = replace(order, notes=notes)
+    return texts | {
+        f"{stem}.gbrjob": stackup_files.job_text(panel, order, functions),
+        f"{stem}-stackup.txt": stackup_files.table_text(panel, order, of_plies),
     }
 
 
 def _write(texts: dict[str, str], folder: Path, stem: str) -> list[Path]:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in folder.iterdir():
-            if re.fullmatch(f"{re.escape(stem)}(?:{_OURS})", path.name) and path.name not in texts:
-                path.unlink()
-    except OSError as error:
-        raise InputError(f"Cannot use the folder {folder}: {error.strerror}.") from None
-    return [write_text(folder / name, text) for name, text in texts.items()]
+    with replacing_set(folder, f"{stem}.gbrjob", partial(fab_files, stem=stem)) as draft:
+        for name, text in texts.items():
+            write_text(draft / name, text)
+    return [folder / name for name in texts]

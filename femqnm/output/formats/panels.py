@@ -8,12 +8,29 @@ from numbers import Integral
 from typing import Any
 
 from femqnm.cells import artwork
-from femqnm.cells.contours import Contour, area_and_length
-from femqnm.cells.keys import shown
+from femqnm.cells.contours import Contour, area_and_length, backwards
+from femqnm.cells.keys import choice, shown
+from femqnm.cells.overlay.tiling import Repeated
 from femqnm.cells.stack import Stack
 from femqnm.errors import InputError
 
 _SPECK = 2e-4  # of the period
+VIEW_NOTES = {
+    "front": "Seen from the front, where the wave arrives. The file's x is the design's -x.",
+    "back": "Seen from the back, where the wave leaves. The file's x is the design's x.",
+}
+
+
+def read_view(view: object) -> str:
+    """The side from which a layout is seen."""
+    return choice(view, VIEW_NOTES, "view")
+
+
+def seen_from(view: str, loop: Repeated) -> Repeated:
+    """The wave runs along z, so from the front, with y up, x runs to the left."""
+    if view == "back":
+        return loop
+    return Repeated(backwards(loop.contour * (-1, 1, -1)), -loop.shifts.conj())
 
 
 def chosen_sheets(stack: Stack, only: int | None) -> list[artwork.Sheet]:

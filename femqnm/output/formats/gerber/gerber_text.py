@@ -14,6 +14,8 @@ from femqnm.cells.artwork import as_circle
 from femqnm.cells.contours import Contour, Points, area_and_length
 from femqnm.cells.overlay.side_arrays import SideArray, spread
 from femqnm.cells.overlay.tiling import Repeated
+from femqnm.output.formats.gerber.board_panel import Steps
+from femqnm.output.formats.panels import VIEW_NOTES
 
 SAGITTA = 2e-4  # mm; the most by which a chord may miss its arc
 _FLASHED = 2000  # corners in all copies of a loop, above which it becomes an aperture
@@ -22,48 +24,64 @@ _FLATTEST = 500.0  # mm; the centre of a flatter arc would not fit the coordinat
 _PEN = 0.1  # mm
 
 
-class _OwnFunction(str):
+class _UniqueFunction(str):
     """Equal only to itself. gerber_writer tells polygon apertures apart by their function alone."""
 
     __hash__ = object.__hash__
     __eq__ = object.__eq__
 
 
-def image_text(loops: Sequence[Repeated], function: str) -> str:
-    """Outlines are dark and holes clear, from the largest down. No two of them abut.
+def image_text(
+    loops: Sequence[Repeated],
+    function: str,
+    view: str,
+    frame: Sequence[Repeated] = (),
+    steps: Steps | None = None,
+) -> str:
+    """Outlines are dark and holes clear, from the largest down, after those of the `frame`.
 
-    A loop that repeats is flashed. Step-and-repeat would be smaller, but some readers drop it.
+    A loop that repeats is flashed. Step and repeat is smaller, but some readers drop it, so only
+    a panel that is too large for flashes has `steps`. They repeat the `loops`, and not the frame.
     """
     layer = gerber_writer.DataLayer(function)
     use = "Conductor" if function.startswith("Copper") else "Material"
-    for loop in loops:
+    for loop in (*frame, *loops):
         clear = area_and_length(loop.contour)[0] < 0
-        if aperture := _aperture(loop, use, clear):
+        if not steps and (aperture := _aperture(loop, use, clear)):
             master, origin = aperture
             for place in _pairs(loop.shifts + origin):
                 layer.add_pad(master, place)
         else:
             for contour in loop:
                 layer.add_region(_path(contour), use, clear)
-    return _text(layer)
+    text = _text(layer, view)
+    return _stepped(text, len(frame), steps) if steps and loops else text
 
 
-def profile_text(loops: Sequence[Repeated]) -> str:
+def _stepped(text: str, skipped: int, steps: Steps) -> str:
+    """With every region after the first few inside one step-and-repeat block."""
+    start = [match.start() for match in re.finditer(r"^G36\*$", text, flags=re.M)][skipped]
+    end = text.rindex("M02*")
+    begin = "%SRX{}Y{}I{:.9f}J{:.9f}*%\n".format(*steps)
+    return f"{text[:start]}{begin}{text[start:end]}%SR*%\n{text[end:]}"
+
+
+def profile_text(loops: Sequence[Repeated], view: str) -> str:
     """The edge of the board, and of its cut-outs."""
     layer = gerber_writer.DataLayer("Profile,NP")
     for contour in (contour for loop in loops for contour in loop):
         layer.add_traces_path(_path(contour), _PEN, "Profile")
-    return _text(layer)
+    return _text(layer, view)
 
 
-def drill_text(holes: Sequence[Repeated], function: str) -> str:
+def drill_text(holes: Sequence[Repeated], function: str, view: str) -> str:
     """Excellon, with decimal points so that no reader must guess the format."""
     tools: dict[str, list[tuple[float, float]]] = {}
     for hole in holes:
         if circle := as_circle(hole.contour):
             places = _pairs(hole.shifts + complex(*circle[:2]))
             tools.setdefault(f"{2 * circle[2]:.4f}", []).extend(places)
-    lines = ["M48", f"; #@! TF.FileFunction,{function}", "METRIC"]
+    lines = ["M48", f"; #@! TF.FileFunction,{function}", f"; {VIEW_NOTES[view]}", "METRIC"]
     lines += [*(f"T{n:02}C{diameter}" for n, diameter in enumerate(tools, 1)), "%", "G05"]
     for number, places in enumerate(tools.values(), 1):
         lines += [f"T{number:02}", *(f"X{x:z.4f}Y{y:z.4f}" for x, y in places)]
@@ -83,7 +101,7 @@ def _aperture(loop: Repeated, use: str, clear: bool) -> tuple[object, complex] |
     origin = complex(np.round(corners.mean(), 3))
     # As text, since the library would print a small number with an exponent.
     rows = [(f"{x:z.6f}", f"{y:z.6f}") for x, y in _pairs(corners - origin)]
-    return gerber_writer.UserPolygon((*rows, rows[0]), _OwnFunction(use), clear), origin
+    return gerber_writer.UserPolygon((*rows, rows[0]), _UniqueFunction(use), clear), origin
 
 
 def _chords(sides: SideArray, which: NDArray[np.bool_]) -> SideArray:
@@ -116,9 +134,9 @@ def _pairs(points: Points) -> list[tuple[float, float]]:
     return list(zip(x, y, strict=True))
 
 
-def _text(layer: gerber_writer.DataLayer) -> str:
+def _text(layer: gerber_writer.DataLayer, view: str) -> str:
     """With attributes as X2's own commands, and not as the comments that stand for them."""
     text = re.sub(r"^G04 #@! TAShape,.*\n", "", layer.dumps_gerber(), flags=re.M)
     text = re.sub(r"^G04 #@! (T[FAD].*)$", r"%\1%", text, flags=re.M)
     ours = f"%TF.GenerationSoftware,femqnm,femqnm,{__version__}*%\n%TF.SameCoordinates,Original*%\n"
-    return text.replace("%MOMM*%", f"{ours}%MOMM*%", 1) + "\n"
+    return text.replace("%MOMM*%", f"{ours}G04 {VIEW_NOTES[view]}*\n%MOMM*%", 1) + "\n"
