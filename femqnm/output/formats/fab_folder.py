@@ -160,6 +160,8 @@ def _texts(panel: BoardPanel, order: Order, stem: str) -> dict[str, str]:
     functions: dict[str, str] = {}
     of_plies: dict[str, list[str]] = {"copper": [], "film": []}
     notes = list(order.notes)
+    # Holes cannot be stepped, so a panel with too many is refused before any image is made.
+    (routed, drilled), plated = edges_and_holes(panel), plated_holes(panel)
 
     sheets = copper_sheets(panel.stack)
     for number, function in enumerate(stackup_files.copper_functions(len(sheets)), 1):
@@ -185,7 +187,6 @@ def _texts(panel: BoardPanel, order: Order, stem: str) -> dict[str, str]:
             "The images use step and repeat. A viewer that shows only one cell has dropped it."
         )
 
-    routed, drilled = edges_and_holes(panel)
     name = f"{stem}-outline.gbr"
     functions[name], texts[name] = "Profile,NP", profile_text(routed, panel.view)
     if drilled:
@@ -193,7 +194,7 @@ def _texts(panel: BoardPanel, order: Order, stem: str) -> dict[str, str]:
         functions[name] = f"NonPlated,1,{max(len(sheets), 1)},NPTH"
         texts[name] = drill_text(drilled, functions[name], panel.view)
         notes.append(f"The holes of {name} are not plated.")
-    for (first, last), vias in plated_holes(panel).items():
+    for (first, last), vias in plated.items():
         name = f"{stem}-plated-{first}-{last}.drl"
         outer_ends = (first == 1) + (last == len(sheets))
         functions[name] = f"Plated,{first},{last},{('Buried', 'Blind', 'PTH')[outer_ends]}"
