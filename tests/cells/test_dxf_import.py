@@ -296,6 +296,10 @@ def self_containing(space):
     space.add_blockref("A", (0, 0))
 
 
+def many_clips(space):
+    XClip(three_squares(space).grid((30, 30), (9, 9))).set_block_clipping_path([(0, 0), (1, 1)])
+
+
 def vast_array(space):
     space.doc.blocks.new("A")
     space.add_blockref("A", (0, 0)).grid((30_000, 30_000), (1, 1))
@@ -316,6 +320,7 @@ def vast_array(space):
         (lambda space: space.add_blockref("missing", (0, 0)), "not in the file"),
         (self_containing, "contains itself"),
         (vast_array, "over 100,000 entities"),
+        (many_clips, "over 500 clipped blocks"),
     ],
 )
 def test_what_is_unclear_is_refused(draw, words, tmp_path):

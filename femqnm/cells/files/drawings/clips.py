@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -31,6 +32,8 @@ class Clip:
         """The boundary of what shows of the region within some strokes. `name` is the file's."""
         if not (size := size_of(strokes)):
             return []
+        if (shows := self._shows_whole(strokes)) is not None:
+            return list(strokes) if shows else []
         sides = closed_figures(strokes, size, name).owned_by(0)
         if self.inverted:
             sides = SideArray.joined([sides, SideArray.of([self.boundary], [1])])
@@ -51,15 +54,30 @@ class Clip:
                 kept += self.area(figure, name) if some_is_hidden else figure
         return kept
 
+    @cached_property
+    def _polygon(self) -> shapely.Polygon:
+        return shapely.Polygon(self.boundary[:, :2])
+
+    def _shows_whole(self, strokes: Sequence[Stroke]) -> bool | None:
+        """A quick answer from the box round some strokes, or None if the boundary meets that."""
+        rows = np.concatenate(strokes)
+        chords = np.hypot(*np.diff(rows[:, :2], axis=0).T)
+        sag = (chords * abs(rows[:-1, 2])).max(initial=0) / 2
+        box = shapely.box(*(rows[:, :2].min(axis=0) - sag), *(rows[:, :2].max(axis=0) + sag))
+        if self._polygon.exterior.intersects(box):
+            return None
+        return self._polygon.contains(box) != self.inverted
+
     def _sides_of_boundary(self, strokes: Sequence[Stroke]) -> tuple[bool, bool]:
         """Whether any part of these lines shows, and whether any is hidden."""
+        if (shows := self._shows_whole(strokes)) is not None:
+            return shows, not shows
         sides = SideArray.of_strokes(strokes).owned_by(0)
         tolerance = CONTACT * size_of([*strokes, self.boundary])
         both = SideArray.joined([sides, SideArray.of([self.boundary], [1])])
         pieces = cut_sides(both, tolerance).pieces
         middles = pieces[pieces.owner == 0].at(0.5)
         points = shapely.points(middles.real, middles.imag)
-        polygon = shapely.Polygon(self.boundary[:, :2])
-        on_boundary = shapely.dwithin(polygon.exterior, points, 4 * tolerance)
-        hidden = (shapely.contains(polygon, points) == self.inverted) & ~on_boundary
+        on_boundary = shapely.dwithin(self._polygon.exterior, points, 4 * tolerance)
+        hidden = (shapely.contains(self._polygon, points) == self.inverted) & ~on_boundary
         return not hidden.all(), bool(hidden.any())

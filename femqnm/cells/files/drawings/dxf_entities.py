@@ -103,5 +103,7 @@ def _clips(insert: Any, matrix: Matrix44) -> tuple[Clip, ...]:
     if not clip.is_clipping_enabled:
         return ()
     corners = Plane(matrix).points(clip.get_block_clipping_path().inner_polygon())
-    boundary = straight(np.column_stack([corners.real, corners.imag]))
-    return (Clip(boundary[corners != np.roll(corners, -1)], clip.is_inverted_clip),)
+    corners = corners[corners != np.roll(corners, -1)]
+    if len(corners) < 3:
+        raise InputError(f"its block {shown(insert.dxf.name)} has a clip of no area. Remove that.")
+    return (Clip(straight(np.column_stack([corners.real, corners.imag])), clip.is_inverted_clip),)

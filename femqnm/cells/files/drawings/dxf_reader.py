@@ -27,6 +27,7 @@ from femqnm.cells.quantities import LENGTH_UNITS, tidy, unit_size
 from femqnm.errors import InputError
 
 LARGEST_DRAWING = 10_000_000  # bytes
+MOST_CLIPS = 500
 _BINARY = b"AutoCAD Binary DXF"
 _UNITS = {
     1: 25.4,
@@ -71,6 +72,11 @@ def _strokes(
     chosen: list[Drawn], scale: float, most: int, name: str, omitted: Counter[str]
 ) -> tuple[list[Stroke], list[list[Stroke]]]:
     """What shows of the lines and of each filled area, in mm. The rest is counted in `omitted`."""
+    clips = {clip: clip.scaled(scale) for drawn in chosen for clip in drawn.clips}
+    if len(clips) > MOST_CLIPS:
+        raise InputError(f"it has over {MOST_CLIPS} clipped blocks. Keep only one cell in it.")
+    if clips:
+        omitted["whatever a block's clip hides"] = len(clips)
     lines: defaultdict[tuple[Clip, ...], list[Stroke]] = defaultdict(list)
     areas, room = [], 10 * most  # merging may leave far fewer corners
     for drawn in chosen:
@@ -85,18 +91,16 @@ def _strokes(
             omitted[f"{kind} of no size"] += 1
         elif drawn.is_filled:
             for clip in drawn.clips:
-                strokes = clip.scaled(scale).area(strokes, name)
+                strokes = clips[clip].area(strokes, name)
             areas += [strokes] if strokes else []
         else:
             lines[drawn.clips] += strokes
         if kind == "HATCH" and len(filled_paths(drawn.entity)) < len(drawn.entity.paths):
             omitted["the islands that a hatch's style fills"] += 1
     # Loose lines make outlines only together, so those under the same clips are cut together.
-    for clips in lines:
-        for clip in reversed(clips):
-            lines[clips] = clip.scaled(scale).lines(lines[clips], name)
-    if clipped := {clip for drawn in chosen for clip in drawn.clips}:
-        omitted["whatever a block's clip hides"] = len(clipped)
+    for chain in lines:
+        for clip in reversed(chain):
+            lines[chain] = clips[clip].lines(lines[chain], name)
     return [stroke for group in lines.values() for stroke in group], areas
 
 
