@@ -68,7 +68,7 @@ def _step_beside(build: Builder, x: Array, index: int, trial: float) -> float:
     return trial * _STEP / 1e-6
 
 
-def _steps(build: Builder, x: Array, index: int, stack: Stack) -> list[float]:
+def small_steps(build: Builder, x: Array, index: int, stack: Stack) -> list[float]:
     """The allowed steps of one parameter that change the stack by about _STEP; none if idle."""
     base, trial, allowed = np.array(_numbers(stack)), 1e-6 * max(abs(x[index]), 1e-3), []
     for step in (trial, -trial):
@@ -168,7 +168,7 @@ def _home(sectors: tuple[SymmetryClass, ...], sweeper: Sweeper) -> tuple[Symmetr
 
 def _partial(differences: _Differences, build: Builder, x: Array, index: int) -> list[Array]:
     mesh = differences.sweeper.mesh
-    steps = _steps(build, x, index, mesh.stack)
+    steps = small_steps(build, x, index, mesh.stack)
     if not steps:
         return []
     with suppress(TopologyError, InputError):

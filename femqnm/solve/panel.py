@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +14,10 @@ from femqnm.cells.stack import Incidence, Port, Stack
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import SolverError
 from femqnm.fem.arrays import Array
+from femqnm.fem.sheets.drawing import NotCovered
 from femqnm.solve.panels.layered_method import LayeredMethod
 from femqnm.solve.panels.method import Method, PanelProblem
+from femqnm.solve.panels.sheet_method import SheetMethod
 from femqnm.solve.ports import ports_of
 from femqnm.threads import tuned_threads
 
@@ -91,5 +94,8 @@ def _choose_method(problem: PanelProblem, like: Method | None) -> Method:
         from femqnm.solve.panels.full_method import FullMethod  # slow to import
 
         return FullMethod(problem, like if isinstance(like, FullMethod) else None)
-    similar = isinstance(like, LayeredMethod) and like.problem.accuracy == problem.accuracy
-    return LayeredMethod(problem, like if similar and isinstance(like, LayeredMethod) else None)
+    with suppress(NotCovered):
+        return SheetMethod(problem, like if isinstance(like, SheetMethod) else None)
+    if isinstance(like, LayeredMethod) and like.problem.accuracy == problem.accuracy:
+        return LayeredMethod(problem, like)
+    return LayeredMethod(problem)

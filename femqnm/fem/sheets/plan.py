@@ -1,0 +1,219 @@
+"""Every discrete choice of the sheet model. Nearby drawings keep them, and so their unknowns."""
+
+from __future__ import annotations
+
+import cmath
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from femqnm.fem.arrays import Array
+from femqnm.fem.sheets.axis import AxisPlan
+from femqnm.fem.sheets.drawing import Drawing, NotCovered, SheetShape
+from femqnm.fem.sheets.wave_sums import NODE_STEP, OrderNodes
+
+_NARROWEST = 1 / 2000  # interval, in periods
+_THINNEST = 1 / 400  # spacer between two pieces of metal, in periods
+_LONGEST_PHASE = 0.3  # k d across a sheet, since the field in its openings is taken as static
+_LEAST_SKIN_DEPTHS = 4.0  # across a sheet, or across its narrowest strip
+_MOST_POLYNOMIALS = 22  # on one interval
+_MOST_WAVES = 700
+_MOST_IN_A_CLASS = 1300  # products of a function of x and one of y
+_DENSE_MATRICES = 45  # that a sheet keeps for each class, counted in squares of its size
+_FELT = 8.0  # waves that decay by more than exp(-this) across a spacer do not couple its sheets
+_STRETCH = 1.4  # by which any length may change before a plan is made anew
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How finely the sheet model works at one accuracy."""
+
+    edge: float  # the shortest decay length, over the geometric mean of a feature and period / 4
+    ratio: float  # the largest from one decay length to the next
+    decades: float  # by which the polynomials' error in energy falls, for a smooth field
+    reach: float  # waves are exact up to this many times the wave number in the densest layer,
+    tilt_reach: float  # and this many times the incident wave vector,
+    least_orders: float  # and to this order at the least
+    tolerance: float  # the error in S that the reduced bases may add
+
+
+RESOLUTIONS = {
+    "sketch": Resolution(0.04, 20, 1.0, 4, 4, 2.3, 1e-2),
+    "draft": Resolution(0.02, 14, 1.5, 4.5, 6, 2.3, 3e-3),
+    "normal": Resolution(0.008, 10, 2, 6, 8, 3.2, 1e-3),
+    "fine": Resolution(0.002, 7, 3, 10, 14, 5.1, 1e-4),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class SheetsPlan:
+    """The choices for `drawing`, at wave numbers up to `top` and tilts up to `tilt`.
+
+    `orders`[wave, x or y] are the Floquet waves that follow frequency and tilt exactly. All others
+    are summed through `nodes`, and those below `coupling_orders`[spacer][axis] cross a spacer.
+    """
+
+    drawing: Drawing
+    resolution: Resolution
+    top: float
+    tilt: float
+    axes: tuple[tuple[AxisPlan, ...], ...]  # by sheet
+    orders: Array
+    nodes: tuple[OrderNodes, ...]
+    coupling_orders: tuple[tuple[int, ...], ...]
+
+    @property
+    def bytes_needed(self) -> float:
+        """About the most that a board with this plan and its factors take."""
+        blocks = (2 ** sum(p.mirrored for p in pair) * _class_size(pair) ** 2 for pair in self.axes)
+        return float(8 * _DENSE_MATRICES * sum(blocks))
+
+    def suits(self, drawing: Drawing) -> bool:
+        """Whether another drawing is near enough to be solved as well with these choices."""
+        if drawing.topology != self.drawing.topology:
+            return False
+        ratios = _lengths(drawing) / _lengths(self.drawing)
+        return bool(np.abs(np.log(ratios)).max() < math.log(_STRETCH))
+
+
+def _class_size(axes: tuple[AxisPlan, ...]) -> float:
+    """The products of a function of x and one of y in each symmetry class."""
+    sizes = [sum(count + 2 * len(rates) for count, rates in plan.functions) for plan in axes]
+    return float(math.prod(sizes) / 2 ** sum(plan.mirrored for plan in axes))
+
+
+def _lengths(drawing: Drawing) -> Array:
+    widths = [width for sheet in drawing.sheets for axis in sheet.widths for width in axis]
+    depths = [spacer.thickness for spacer in drawing.spacers if spacer.media]
+    electrical = [max(drawing.period) ** 2 * spacer.densest for spacer in drawing.spacers]
+    return np.array([*widths, *depths, *electrical])
+
+
+def check_covered(drawing: Drawing, top: float) -> None:
+    """Raise NotCovered if the model's approximations fail at wave numbers up to `top`."""
+    size = max(drawing.period)
+    for spacer in drawing.spacers:
+        if spacer.end != "open" and spacer.thickness < _THINNEST * size:
+            raise NotCovered("two pieces of metal touch, or nearly")
+    for index, sheet in enumerate(drawing.sheets):
+        narrowest = min(map(min, sheet.widths))
+        if narrowest < _NARROWEST * size:
+            raise NotCovered("two edges nearly meet")
+        if top * math.sqrt(abs(sheet.fill)) * sheet.thickness > _LONGEST_PHASE:
+            raise NotCovered("a sheet is thick")
+        if sheet.conductor and sheet.thickness:
+            skin_depths = sheet.conductor.skin_depths(top) * min(1, narrowest / sheet.thickness)
+            if skin_depths < _LEAST_SKIN_DEPTHS:
+                raise NotCovered("a sheet is thin against its skin depth")
+        if any(spacer.media and spacer.media[0].conductor for spacer in drawing.beside(index)):
+            raise NotCovered("a sheet lies on a uniform conductor")
+
+
+def make_plan(drawing: Drawing, resolution: Resolution, top: float, tilt: float) -> SheetsPlan:
+    """Fresh choices. Raises NotCovered if they would be too costly."""
+    axes = tuple(
+        tuple(_axis_plan(drawing, sheet, axis, resolution, top) for axis in (0, 1))
+        for sheet in range(len(drawing.sheets))
+    )
+    if max(map(_class_size, axes)) > _MOST_IN_A_CLASS:
+        raise NotCovered("a sheet has many edges")
+
+    spacing = 2 * np.pi / np.array(drawing.period)
+    index = math.sqrt(max(spacer.densest for spacer in drawing.spacers))
+    reach = max(
+        resolution.reach * index * top,
+        resolution.tilt_reach * tilt,
+        1.5 * index * top + tilt,
+        resolution.least_orders * spacing.min(),
+    )
+    x, y = (reach / spacing).astype(int).tolist()
+    if (2 * x + 1) * (2 * y + 1) > 1.3 * _MOST_WAVES:
+        raise NotCovered("the cell is several wavelengths wide")
+    box = np.array(list(itertools.product(range(-x, x + 1), range(-y, y + 1))))
+    orders = box[np.hypot(*(box * spacing).T) <= reach]
+
+    nodes = []
+    for axis, whole in enumerate((max(x + 1, 2), max(y + 1, 2))):
+        highest = max(
+            _highest_order(pair[axis], sheet, axis)
+            for pair, sheet in zip(axes, drawing.sheets, strict=True)
+        )
+        nodes.append(
+            OrderNodes(whole, max(math.ceil(math.log(highest / whole) / NODE_STEP), 5) + 1)
+        )
+    coupling = tuple(
+        tuple(math.ceil(_FELT / spacer.decay_depth / step) + 1 for step in spacing)
+        if spacer.end == "sheet" and spacer.decay_depth * reach < _FELT
+        else ()
+        for spacer in drawing.spacers
+    )
+    return SheetsPlan(drawing, resolution, top, tilt, axes, orders, tuple(nodes), coupling)
+
+
+def _highest_order(plan: AxisPlan, sheet: SheetShape, axis: int) -> float:
+    """That beyond which an axis's functions have no energy to speak of."""
+    rates = [
+        max([count**2, *rates]) / width
+        for (count, rates), width in zip(plan.functions, sheet.widths[axis], strict=True)
+    ]
+    return max(40 * max(rates) * sum(sheet.widths[axis]) / (2 * math.pi), 8 * plan.resolving)
+
+
+def _axis_plan(
+    drawing: Drawing, sheet: int, axis: int, resolution: Resolution, top: float
+) -> AxisPlan:
+    shape, period = drawing.sheets[sheet], drawing.period[axis]
+    widths, count = shape.widths[axis], len(shape.widths[axis])
+    polynomials = [
+        _polynomial_count(drawing, sheet, axis, index, resolution, top) for index in range(count)
+    ]
+    if shape.mirrored[axis]:
+        polynomials = [max(polynomials[index], polynomials[-index]) for index in range(count)]
+    if max(polynomials) > _MOST_POLYNOMIALS:
+        raise NotCovered("a sheet lies close to another's edges")
+    functions = []
+    for index, (width, terms) in enumerate(zip(widths, polynomials, strict=True)):
+        feature = min(widths[index - 1], width, widths[(index + 1) % count])
+        shortest = resolution.edge * min(math.sqrt(feature * period / 4), 12 * feature)
+        rates = _rates(terms, width / shortest, resolution.ratio) if count > 1 else ()
+        functions.append((terms, rates))
+    resolving = max(math.ceil(0.7 * period / min(widths)), 6)
+    return AxisPlan(tuple(functions), shape.mirrored[axis], resolving)
+
+
+def _rates(polynomials: int, fastest: float, ratio: float) -> tuple[float, ...]:
+    """A geometric series from where the polynomials leave off."""
+    resolved = polynomials**2 / 2
+    span = max(round(3 * math.log(fastest / resolved)) / 3, 1.0)  # rounded, to share intervals
+    steps = math.ceil(span / math.log(ratio))
+    return tuple(resolved * math.exp(span * step / steps) for step in range(1, steps + 1))
+
+
+def _polynomial_count(
+    drawing: Drawing, sheet: int, axis: int, index: int, resolution: Resolution, top: float
+) -> int:
+    """Enough for the wavelength, and for the shadows of the neighbouring sheets' edges."""
+    half = drawing.sheets[sheet].widths[axis][index] / 2
+    middle = _nodes(drawing, sheet, axis)[index] + half
+    period, spacers = drawing.period[axis], drawing.beside(sheet)
+    phase = half * top * math.sqrt(max(spacer.densest for spacer in spacers))
+    count = 1 + phase + resolution.decades * (0.3 + half / period)
+    for neighbour, spacer in zip((sheet - 1, sheet + 1), spacers, strict=True):
+        if spacer.end == "sheet":
+            for node in _nodes(drawing, neighbour, axis):
+                offset = abs((node - middle + period / 2) % period - period / 2)
+                # The edge is a singularity at this complex place. Polynomials converge by the
+                # size of the ellipse through it, and near the ends the exponentials take over.
+                place = complex(offset, spacer.thickness) / half
+                if abs(place - 1) > 0.25:
+                    ellipse = abs(place + cmath.sqrt(place - 1) * cmath.sqrt(place + 1))
+                    count = max(count, 0.6 * resolution.decades / math.log(ellipse))
+    return max(math.ceil(count), 2)
+
+
+def _nodes(drawing: Drawing, sheet: int, axis: int) -> list[float]:
+    widths = drawing.sheets[sheet].widths[axis]
+    start = drawing.origins[sheet][axis] - widths[0] / 2
+    return list(itertools.accumulate(widths[:-1], initial=start))

@@ -1,0 +1,102 @@
+"""The few dozen real fields on which one sheet is solved."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from femqnm.fem.arrays import Array
+from femqnm.fem.sheets.kronecker import PlaneClass
+from femqnm.solve.sheets.preconditioner import Block, Preconditioner
+
+_ROUNDING = 1e-9
+
+
+class Group:
+    """One kind of field of one block: gradients, other fields in the openings, or those on metal.
+
+    T is negative on the first kind and mostly positive on the second. A field that mixed them
+    could have no energy by accident, and so give a false resonance. On the third T is complex.
+    `vectors` are orthonormal in the block's whitened coordinates, of which they fill the `rows`.
+    """
+
+    def __init__(self, block: Block, rows: slice) -> None:
+        self.block, self.rows = block, rows
+        self.vectors = np.zeros((rows.stop - rows.start, 0))
+        self.fields = np.zeros((len(block.places), 0))
+
+    def outside(self, part: Array) -> Array:
+        """What the vectors do not span of part[row, column]."""
+        return np.asarray(part - self.vectors @ (self.vectors.T @ part))
+
+    def extend(self, missing: Array, threshold: float) -> None:
+        """Add vectors until no column of `missing` has more than this squared length left."""
+        added: list[Array] = []
+        while len(added) + self.vectors.shape[1] < len(missing):
+            sizes = np.einsum("ij,ij->j", missing, missing)
+            if not sizes.max(initial=0.0) > threshold:
+                break
+            # One step of the power method turns the longest column toward the others.
+            vector = missing @ (missing[:, sizes.argmax()] @ missing)
+            vector /= np.linalg.norm(vector)
+            missing = missing - np.outer(vector, vector @ missing)
+            added.append(vector)
+        if added:
+            whitened = np.zeros((len(self.fields), len(added)))
+            whitened[self.rows] = np.transpose(added)
+            self.vectors = np.hstack([self.vectors, whitened[self.rows]])
+            self.fields = np.hstack([self.fields, self.block.fields(whitened)])
+
+
+class SheetBasis:
+    """Each field has one symmetry class and one parity, and the even ones come first."""
+
+    def __init__(self, preconditioner: Preconditioner) -> None:
+        self.preconditioner, self.sheet = preconditioner, preconditioner.sheet
+        self._groups: dict[tuple[int, PlaneClass], list[Group]] = {}
+
+    def _wake(self, plane_class: PlaneClass) -> None:
+        """Start on a class that the light has reached, with its resonances."""
+        for parity, block in enumerate(self.preconditioner.blocks(plane_class)):
+            inside, on_metal = (
+                slice(0, block.in_openings),
+                slice(block.in_openings, len(block.places)),
+            )
+            groups = [Group(block, rows) for rows in (inside, inside, on_metal)]
+            groups[1].extend(block.resonances[inside], 1e-2)
+            if len(block.places):
+                self._groups[parity, plane_class] = groups
+
+    def missing(self, residuals: Array, k: Array) -> list[tuple[Group, Array]]:
+        """What each group lacks of the correction to complex residuals[component, x, y, column].
+
+        The real and the imaginary part of each column come out as two columns side by side.
+        """
+        flat = residuals.reshape(-1, residuals.shape[-1]).view(float)
+        sizes = np.abs(flat).max(axis=1).reshape(self.sheet.status.shape)
+        for plane_class in self.sheet.classes:
+            if (0, plane_class) not in self._groups:
+                x, y = (self.sheet.window(families, plane_class) for families in ("dc", "cd"))
+                reached = max(sizes[0][x].max(initial=0.0), sizes[1][y].max(initial=0.0))
+                if reached > _ROUNDING * sizes.max():
+                    self._wake(plane_class)
+        found = []
+        for groups in self._groups.values():
+            block = groups[0].block
+            gradients, *others = block.split(block.whitened(flat[block.places]))
+            # The energy of a gradient goes as k^2, and the preconditioner has it at k0.
+            parts = gradients * np.repeat(self.preconditioner.k / k, 2), *others
+            found += [
+                (group, group.outside(part)) for group, part in zip(groups, parts, strict=True)
+            ]
+        return found
+
+    def fields(self) -> tuple[Array, int]:
+        """All of them as [component, x, y, field], and how many are even."""
+        groups = [(key[0], group) for key in sorted(self._groups) for group in self._groups[key]]
+        counts = [group.fields.shape[1] for _, group in groups]
+        fields, start = np.zeros((self.sheet.status.size, sum(counts))), 0
+        for (_, group), count in zip(groups, counts, strict=True):
+            fields[group.block.places, start : start + count] = group.fields
+            start += count
+        even = sum(count for (odd, _), count in zip(groups, counts, strict=True) if not odd)
+        return fields.reshape(*self.sheet.status.shape, start), even
