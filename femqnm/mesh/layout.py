@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +15,7 @@ from femqnm.cells.stack import Stack
 from femqnm.mesh.accuracy import Accuracy, Grading
 from femqnm.mesh.conductors import Conductor
 from femqnm.mesh.frame import Frame
-from femqnm.mesh.grid.slivers import closing_steps
+from femqnm.mesh.grid.slivers import closing_steps, varies_along
 from femqnm.mesh.pattern import Pattern
 from femqnm.mesh.plan import MeshPlan
 
@@ -34,6 +34,9 @@ class Span:
 
     A centred lattice with both mirrors also has a half turn, which halves the y span again. Its
     high wall is then `glued` to itself, end to end.
+
+    If the whole cell is uniform along the axis, the axis has no elements. The field is then a sum
+    of Floquet waves up to `highest_order`.
     """
 
     period: float
@@ -41,6 +44,12 @@ class Span:
     origin: float = 0.0
     frame: Frame | None = None  # if it is skew
     glued: bool = False
+    highest_order: int | None = None
+
+    @property
+    def uniform(self) -> bool:
+        """Whether Floquet waves stand in for elements."""
+        return self.highest_order is not None
 
     @property
     def length(self) -> float:
@@ -57,7 +66,11 @@ class LayerRun:
 
 
 class Layout:
-    """A stack as runs of layers. `may_mirror` says per axis whether the incidence allows it."""
+    """A stack as runs of layers. `may_mirror` says per axis whether the incidence allows it.
+
+    `highest_orders` has, for each axis, the last Floquet order that can be a port. It is used where
+    the cell is uniform along that axis. Without it, both axes get elements in any case.
+    """
 
     def __init__(
         self,
@@ -67,6 +80,7 @@ class Layout:
         may_mirror: tuple[bool, bool],
         plan: MeshPlan,
         frame: Frame,
+        highest_orders: tuple[int, ...] | None = None,
     ) -> None:
         self.stack, self.wavenumber, self.accuracy, self.plan = stack, wavenumber, accuracy, plan
         self.frame = frame
@@ -93,7 +107,11 @@ class Layout:
                 len(self.frame.copies),
             ],
         )
-        self.spans = (self._span(0, may_mirror[0]), self._span(1, may_mirror[1]))
+        spans = [self._span(axis, may_mirror[axis]) for axis in (0, 1)]
+        for axis, highest in enumerate(highest_orders or ()):
+            if self._is_uniform(axis):
+                spans[axis] = replace(spans[axis], highest_order=highest)
+        self.spans = spans[0], spans[1]
         self.runs = plan.keep("runs", self._runs)
 
     def _patterns(self) -> list[Pattern]:
@@ -176,6 +194,16 @@ class Layout:
         if number is None:
             return Span(period, False, -period / 2)
         return Span(period, True, centre, glued=axis == 1 and len(self.frame.copies) > 1)
+
+    def _is_uniform(self, axis: int) -> bool:
+        def uniform() -> bool:
+            return not any(varies_along(pattern, axis) for pattern in self.patterns)
+
+        # A mesh with elements along the axis can follow a cell that happens to become uniform.
+        if not self.plan.keep(("uniform", axis), uniform):
+            return False
+        self.plan.require(("uniform", axis), uniform())
+        return True
 
     def backing(self, layer: int) -> Conductor | None:
         """The metal of a wall at this layer, or of the back just past the last; None if perfect."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -26,6 +27,7 @@ from femqnm.solve.limits import check_cell, check_model
 SymmetryClass = tuple[bool, ...]  # per axis: whether the low mirror wall is electric
 HEADROOM = 1.3  # the condensation holds up to this many times the mesh's wave number
 _TILT_ROOM = 1.2  # by about this much a sweep stays below that
+_PORT_ROOM = 1.2  # and by this much an analysis may go past it
 _LEAST_ORDERS = 3.3  # that feel a tilt exactly
 
 
@@ -34,6 +36,9 @@ class Discretisation:
 
     Its walls have the stack's own Bloch phase at k. Given `lights`, they have none, or that of the
     zone's edge, and each of those incidences is a tilt on top of it. That keeps the mirrors.
+
+    An axis along which the whole stack is uniform gets no elements, unless `reduce_uniform_axes`
+    is off.
     """
 
     def __init__(
@@ -44,6 +49,8 @@ class Discretisation:
         memory_gb: float | None = None,
         plan: MeshPlan | None = None,
         lights: Sequence[Incidence] = (),
+        *,
+        reduce_uniform_axes: bool = True,
     ) -> None:
         self.stack, self.k, self.accuracy, self.memory_gb = stack, k, accuracy, memory_gb
         self.top, self.plan, self.lights = HEADROOM * k, plan or MeshPlan(), tuple(lights)
@@ -53,12 +60,16 @@ class Discretisation:
         frame = choose_frame(stack, k, tilts_only and bool(lights or not stack.incidence.theta))
         self.turns = port_waves.frame_turns(stack, frame, k)
         self.standing, self.tilt = 2 * self.turns % 1 == 0, Tilt()
+        self._off_centre = np.abs(self.turns - np.round(self.turns))  # of the zone, in turns
         if lights:
             self._choose_tilt(frame)
         fixed = (2 * self.turns * self.standing).tolist()
         self.plan.require("incidence", (self.standing.tolist(), fixed, self.tilt.axes))
         x, y = self.standing.tolist()
-        self.layout = Layout(stack, k, accuracy, (x, y), self.plan, frame)
+        highest_orders = self.plan.keep(
+            "highest orders", lambda: self._highest_orders(frame) if reduce_uniform_axes else None
+        )
+        self.layout = Layout(stack, k, accuracy, (x, y), self.plan, frame, highest_orders)
         self._meshes: dict[SymmetryClass, dict[LayerRun, RunMesh]] = {}
         self._models: dict[SymmetryClass, StackOperator] = {}
         self._pencils: dict[SymmetryClass, Pencil] = {}
@@ -76,6 +87,7 @@ class Discretisation:
             np.where(still, turns[0, 0], np.round(turns[0, 0])),
             np.ones(2, bool),
         )
+        self._off_centre = np.abs(turns - np.round(self.turns)).max(axis=(0, 1))
         tilts = 2 * np.pi * (turns - self.turns) / frame.period @ np.array(frame.duals, complex)
         largest = float(np.abs(tilts).max())
         if largest:
@@ -89,6 +101,12 @@ class Discretisation:
                 * (max(frame.period) < 4 * min(frame.period)),
             )
             self.tilt = Tilt(axes, largest, reach)
+
+    def _highest_orders(self, frame: Frame) -> tuple[int, ...]:
+        """Along each axis, the last Floquet order that can be open in a half-space."""
+        index = math.sqrt(max(self.stack.front, self.stack.back or 0.0))
+        reach = _PORT_ROOM * self.top * index * np.array(frame.period) / (2 * np.pi)
+        return tuple((reach + self._off_centre).astype(int).tolist())
 
     def moved(self, stack: Stack) -> Discretisation:
         """The same unknowns on a nearby stack. Raises TopologyError if the mesh cannot follow."""

@@ -58,9 +58,11 @@ class Walls:
         return self.standing and self.span.frame is None
 
     def orders(self, cutoff: float) -> Array:
-        """Labels of the waves up to wave number `cutoff`."""
+        """Labels of the waves up to wave number `cutoff`. A uniform axis has a fixed set."""
         stretch = max(map(abs, self.span.frame.axes)) if self.span.frame else 1.0
         count = int(cutoff * stretch * self.span.period / (2 * math.pi)) + 1
+        if self.span.highest_order is not None:
+            count = self.span.highest_order
         if self.span.mirrored:
             return np.arange(count + 1)
         if self.real:

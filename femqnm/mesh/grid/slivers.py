@@ -35,6 +35,13 @@ def corner_grid(pattern: Pattern) -> tuple[tuple[Floats, Floats], Ints]:
     return (lines[0], lines[1]), cell_labels(pattern, (lines[0], lines[1]))
 
 
+def varies_along(pattern: Pattern, axis: int) -> bool:
+    """Whether the material changes along an axis, or the sides cannot be followed by a grid."""
+    if not pattern.aligned:
+        return True
+    return not pattern.uniform and bool(np.diff(corner_grid(pattern)[1], axis=axis).any())
+
+
 def closing_steps(pattern: Pattern, tolerance: float, name: str) -> tuple[Points, list[str]]:
     """The moves of the corners that close every sliver narrower than `tolerance`, and notes."""
     lines, labels = corner_grid(pattern)

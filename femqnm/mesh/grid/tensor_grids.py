@@ -101,6 +101,8 @@ class _AxisPlanner:
 
     def station(self, layers: list[int], depth: float) -> Floats:
         """The lines of a plane that touches `layers`."""
+        if self.span.uniform:
+            return self.ends
         rows = np.vstack([self.ends, self.wrapped[np.isin(self.owner, layers)]])
         rows = rows[rows @ self.corners < self.high + self.tolerance]
         positions = rows @ self.corners

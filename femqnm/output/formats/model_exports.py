@@ -46,7 +46,8 @@ def export_mesh(
 
         mesh = quadratic_mesh(whole_cell_mesh(stack, k, accuracy))
     else:
-        mesh = volume_mesh(Discretisation(stack, k, resolve_accuracy(accuracy)).layout)
+        meshed = Discretisation(stack, k, resolve_accuracy(accuracy), reduce_uniform_axes=False)
+        mesh = volume_mesh(meshed.layout)
     with replacing(path) as draft:
         (write_msh if suffix_of(path) == ".msh" else write_vtu)(mesh, draft)
     return path

@@ -14,32 +14,36 @@ from femqnm.fem.layered.planes.amplitudes import (
     TensorAmplitudes,
     rectangles_of,
 )
-from femqnm.fem.layered.planes.axis import Axis
+from femqnm.fem.layered.planes.axis import Axis, AxisWaves, ElementAxis
 from femqnm.fem.layered.planes.plane import Plane, SampledField
+from femqnm.fem.layered.planes.uniform_axis import UniformAxis
 from femqnm.fem.layered.walls import Walls, Waves, directions
 from femqnm.mesh.slices import TensorGrid
 
+Factors = tuple[Array, Array]  # the tables along x and y of a Kronecker product
 
-def _products(blocks: list[list[tuple[Array, Array] | None]]) -> Sparse:
-    """A sparse block matrix of Kronecker products of small dense tables."""
-    heights = [next(len(p[0]) * len(p[1]) for p in row if p) for row in blocks]
-    columns = zip(*blocks, strict=True)
-    widths = [next(p[0].shape[1] * p[1].shape[1] for p in column if p) for column in columns]
+
+def _products(blocks: list[list[Factors | None]]) -> Sparse:
+    """A sparse block matrix of Kronecker products of small dense tables; None is a zero block."""
+    heights, widths = [0] * len(blocks), [0] * len(blocks[0])
+    given = [(i, j, pair) for i, row in enumerate(blocks) for j, pair in enumerate(row) if pair]
+    for i, j, (x, y) in given:
+        heights[i] = x.shape[0] * y.shape[0]
+        widths[j] = x.shape[1] * y.shape[1]
     entries = []
-    for i, row in enumerate(blocks):
-        for j, pair in enumerate(row):
-            if pair:
-                x, y = pair
-                (xi, xj), (yi, yj) = x.nonzero(), y.nonzero()
-                entries.append(
-                    (
-                        np.outer(x[xi, xj], y[yi, yj]).ravel(),
-                        (sum(heights[:i]) + xi[:, None] * y.shape[0] + yi).ravel(),
-                        (sum(widths[:j]) + xj[:, None] * y.shape[1] + yj).ravel(),
-                    )
-                )
-    values, rows, cols = map(np.concatenate, zip(*entries, strict=True))
-    return scipy.sparse.csr_matrix((values, (rows, cols)), shape=(sum(heights), sum(widths)))
+    for i, j, (x, y) in given:
+        x_rows, x_columns = x.nonzero()
+        y_rows, y_columns = y.nonzero()
+        values = np.outer(x[x_rows, x_columns], y[y_rows, y_columns])
+        rows = sum(heights[:i]) + x_rows[:, None] * y.shape[0] + y_rows
+        columns = sum(widths[:j]) + x_columns[:, None] * y.shape[1] + y_columns
+        entries.append((values.ravel(), rows.ravel(), columns.ravel()))
+    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    return scipy.sparse.csr_matrix((values, (rows, columns)), shape=(sum(heights), sum(widths)))
+
+
+def _axis(points: Array, order: int, walls: Walls) -> Axis:
+    return UniformAxis(points, walls) if walls.span.uniform else ElementAxis(points, order, walls)
 
 
 class TensorPlane(Plane):
@@ -47,19 +51,23 @@ class TensorPlane(Plane):
 
     def __init__(self, grid: TensorGrid, order: int, walls: tuple[Walls, Walls]) -> None:
         self.grid, self.order, self.walls = grid, order, walls
-        self.x, self.y = (Axis(grid.lines[axis], order, walls[axis]) for axis in (0, 1))
+        self.x = _axis(grid.lines[0], order, walls[0])
+        self.y = _axis(grid.lines[1], order, walls[1])
         self.shape = len(self.x.sizes), len(self.y.sizes)
         self.cells = self.shape[0] * self.shape[1]
 
-    def _cell_of_row(self, per_element: int) -> Array:
+    @cached_property
+    def _cell_of_sample(self) -> Array:
+        """The cell of each product of two axes' samples, shape (x sample, y sample)."""
         cell = np.arange(self.cells).reshape(self.shape)
-        return cell.repeat(per_element, axis=0).repeat(per_element, axis=1).ravel()
+        cell = cell.repeat(self.x.samples_per_element, axis=0)
+        return cell.repeat(self.y.samples_per_element, axis=1)
 
     @cached_property
     def edges(self) -> SampledField:
         x, y = self.x, self.y
         matrix = _products([[(x.broken, y.nodal), None], [None, (x.nodal, y.broken)]])
-        return SampledField(matrix, np.tile(self._cell_of_row(self.order + 1), 2))
+        return SampledField(matrix, np.tile(self._cell_of_sample.ravel(), 2))
 
     @cached_property
     def along_x(self) -> SampledField:
@@ -87,14 +95,16 @@ class TensorPlane(Plane):
 
     @cached_property
     def curls(self) -> SampledField:
-        x, y = (np.diag(np.repeat(axis.sizes, self.order) ** -0.5) for axis in (self.x, self.y))
+        x = self.x.broken[self.x.lower]
+        y = self.y.broken[self.y.lower]
         matrix = _products([[(-x, y @ self.y.derivative), (x @ self.x.derivative, y)]])
-        return SampledField(matrix, self._cell_of_row(self.order))
+        cell = self._cell_of_sample[np.ix_(self.x.lower, self.y.lower)]
+        return SampledField(matrix, cell.ravel())
 
     @cached_property
     def nodes(self) -> SampledField:
         matrix = _products([[(self.x.nodal, self.y.nodal)]])
-        return SampledField(matrix, self._cell_of_row(self.order + 1))
+        return SampledField(matrix, self._cell_of_sample.ravel())
 
     @cached_property
     def gradient(self) -> Sparse:
@@ -103,98 +113,90 @@ class TensorPlane(Plane):
 
     @cached_property
     def boxes(self) -> tuple[Array, Array]:
-        def extents(axis: Axis, touches: Array) -> Array:
-            low = np.where(touches, axis.points[:-1], np.inf).min(axis=1)
-            return np.column_stack([low, np.where(touches, axis.points[1:], -np.inf).max(axis=1)])
-
         def product(x: Array, y: Array) -> Array:
             return np.stack([np.repeat(x, len(y), axis=0), np.tile(y, (len(x), 1))], axis=2)
 
-        x, y = ([extents(axis, touches) for touches in axis.touches] for axis in (self.x, self.y))
-        return np.concatenate([product(x[1], y[0]), product(x[0], y[1])]), product(x[0], y[0])
+        nodal_x, broken_x = self.x.extents()
+        nodal_y, broken_y = self.y.extents()
+        edges = np.concatenate([product(broken_x, nodal_y), product(nodal_x, broken_y)])
+        return edges, product(nodal_x, nodal_y)
 
     def touching(self, cells: Array) -> tuple[Array, Array]:
-        marked, x, y = cells.reshape(self.shape), self.x.touches, self.y.touches
-        along_x, along_y, nodes = (
-            (x[i] @ marked @ y[j].T).ravel() for i, j in ((1, 0), (0, 1), (0, 0))
-        )
-        return np.concatenate([along_x, along_y]), nodes
+        marked = cells.reshape(self.shape)
+        nodal_x, broken_x = self.x.touches
+        nodal_y, broken_y = self.y.touches
+        along_x = broken_x @ marked @ nodal_y.T
+        along_y = nodal_x @ marked @ broken_y.T
+        nodes = nodal_x @ marked @ nodal_y.T
+        return np.concatenate([along_x.ravel(), along_y.ravel()]), nodes.ravel()
 
     def outline_masses(self, metal: Array, filled: Array) -> tuple[Sparse, Sparse]:
-        marked, x, y = (1 * metal - filled).reshape(self.shape), self.x, self.y
-        weights = []
-        for number, axis in enumerate((x, y)):
-            changes = marked * np.roll(marked, 1, axis=number) < 0
-            if axis.walls.span.mirrored:
-                np.moveaxis(changes, number, 0)[0] = False
-            weights.append(changes.repeat(self.order + 1, axis=1 - number).ravel())
-        on_outline = np.concatenate(weights[::-1]).astype(float)
-        at_x, at_y = x.local[:, 0], y.local[:, 0]
-        edges = _products([[(x.broken, at_y), None], [None, (at_x, y.broken)]])
-        nodes = _products([[(x.nodal, at_y)], [(at_x, y.nodal)]])
-        rows = np.arange(len(on_outline))
-        return SampledField(edges, rows).gram(on_outline), SampledField(nodes, rows).gram(
-            on_outline
-        )
+        x, y = self.x, self.y
+        signs = (1 * metal - filled).reshape(self.shape)
+        # Whether the outline runs along a cell's low side. A mirror has the same cell behind it.
+        at_low_x = signs * np.roll(signs, 1, axis=0) < 0
+        at_low_y = signs * np.roll(signs, 1, axis=1) < 0
+        at_low_x[0] &= not x.walls.span.mirrored
+        at_low_y[:, 0] &= not y.walls.span.mirrored
+        along_x = at_low_y.repeat(x.samples_per_element, axis=0)
+        along_y = at_low_x.repeat(y.samples_per_element, axis=1)
+        on_outline = np.concatenate([along_x.ravel(), along_y.ravel()]).astype(float)
 
-    def _components(self, free: Array) -> list[Array]:
-        broken, nodal = len(self.x.derivative), self.y.derivative.shape[1]
-        return [
-            free[: broken * nodal].reshape(broken, nodal),
-            free[broken * nodal :].reshape(-1, len(self.y.derivative)),
-        ]
+        edges = _products([[(x.broken, y.at_starts), None], [None, (x.at_starts, y.broken)]])
+        nodes = _products([[(x.nodal, y.at_starts)], [(x.at_starts, y.nodal)]])
+        rows = np.arange(len(on_outline))
+        edge_mass = SampledField(edges, rows).gram(on_outline)
+        node_mass = SampledField(nodes, rows).gram(on_outline)
+        return edge_mass, node_mass
+
+    def tables(self, edges: Array) -> tuple[Array, Array]:
+        """A vector over the edge unknowns as its E_x and E_y parts: (x function, y function)."""
+        broken_x, nodal_x = self.x.derivative.shape
+        broken_y, nodal_y = self.y.derivative.shape
+        along_x, along_y = np.split(edges, [broken_x * nodal_y])
+        return along_x.reshape(broken_x, nodal_y), along_y.reshape(nodal_x, broken_y)
 
     def _rectangles(self, free: Array) -> list[tuple[int, Array, Array]]:
-        """The free unknowns as few full products of x and y functions."""
-        tables = enumerate(self._components(free))
+        """The free unknowns as few full products: (component, x functions, y functions)."""
         return [
             (component, *rectangle)
-            for component, table in tables
+            for component, table in enumerate(self.tables(free))
             for rectangle in rectangles_of(table)
         ]
 
     def ordered(self, free: Array) -> Array:
-        numbers = self._components(np.arange(len(free)))
-        parts = [numbers[c][x[:, None], y].ravel() for c, x, y in self._rectangles(free)]
+        numbers = self.tables(np.arange(len(free)))
+        parts = [
+            numbers[component][np.ix_(x, y)].ravel() for component, x, y in self._rectangles(free)
+        ]
         return np.concatenate([np.empty(0, dtype=int), *parts])
 
     def floquet(self, free: Array, waves: tuple[Waves, Waves]) -> Amplitudes:
-        x, y = (
-            (waves[0].alpha, *self.x.fourier(waves[0])),
-            (
-                waves[1].alpha,
-                *self.y.fourier(waves[1]),
-            ),
-        )
+        x, y = self.x.fourier(waves[0]), self.y.fourier(waves[1])
         return TensorAmplitudes(x, y, self._rectangles(free))
 
     @cached_property
-    def _modes(self) -> list[tuple[Array, Array, Array]]:
+    def _discrete(self) -> tuple[AxisWaves, AxisWaves]:
         # One-dimensional modes are cheap, so the space beside a sheet is finer than the sheet's.
-        return [
-            Axis(points, self.order + 1, axis.walls).modes(axis)
-            for points, axis in zip(self.grid.fine, (self.x, self.y), strict=True)
-        ]
+        return self.x.discrete_waves(self.grid.fine[0]), self.y.discrete_waves(self.grid.fine[1])
 
     def discrete_waves(self, free: Array) -> Amplitudes:
-        return TensorAmplitudes(self._modes[0], self._modes[1], self._rectangles(free))
+        return TensorAmplitudes(*self._discrete, self._rectangles(free))
 
-    def _curl_waves(self, x: tuple[Array, ...], y: tuple[Array, ...]) -> CurlWaves:
-        roots = (np.sqrt(np.repeat(axis.sizes, self.order)) for axis in (self.x, self.y))
-        tables = tuple(modes[-1] * root for modes, root in zip((x, y), roots, strict=True))
-        return CurlWaves(tables, directions(x[0], y[0])[0])
+    def _curl_waves(self, x: AxisWaves, y: AxisWaves) -> CurlWaves:
+        tables = self.x.on_lower_samples(x.broken), self.y.on_lower_samples(y.broken)
+        return CurlWaves(tables, directions(x.alpha, y.alpha)[0])
 
     def floquet_curls(self, waves: tuple[Waves, Waves], cells: Array) -> CurlWaves:
-        x, y = waves
-        return self._curl_waves((x.alpha, *self.x.fourier(x)), (y.alpha, *self.y.fourier(y)))
+        return self._curl_waves(self.x.fourier(waves[0]), self.y.fourier(waves[1]))
 
     def discrete_curls(self) -> CurlWaves:
-        return self._curl_waves(*self._modes)
+        return self._curl_waves(*self._discrete)
 
     def embed(self, coarse: Plane) -> Sparse | None:
         assert isinstance(coarse, TensorPlane)
-        pairs = zip(self.grid.lines, coarse.grid.lines, strict=True)
-        if all(np.array_equal(lines, other) for lines, other in pairs):
+        if all(map(np.array_equal, self.grid.lines, coarse.grid.lines)):
             return None
-        x, y = self.x.interpolate(coarse.x), self.y.interpolate(coarse.y)
-        return _products([[(x[1], y[0]), None], [None, (x[0], y[1])]])
+        nodal_x, broken_x = self.x.interpolate(coarse.x)
+        nodal_y, broken_y = self.y.interpolate(coarse.y)
+        return _products([[(broken_x, nodal_y), None], [None, (nodal_x, broken_y)]])

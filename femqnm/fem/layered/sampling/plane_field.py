@@ -63,12 +63,6 @@ def on_plane(face: MeshedFace, unknowns: Array) -> Array:
     return edges
 
 
-def _components(plane: TensorPlane, edges: Array) -> tuple[Array, Array]:
-    (broken, _), (_, nodal) = plane.x.derivative.shape, plane.y.derivative.shape
-    along_x, along_y = np.split(edges, [broken * nodal])
-    return along_x.reshape(broken, nodal), along_y.reshape(-1, len(plane.y.derivative))
-
-
 def floquet_coefficients(
     plane: Plane, edges: Array, waves: tuple[Waves, Waves]
 ) -> tuple[Array, Array]:
@@ -80,9 +74,9 @@ def floquet_coefficients(
 
         along_x, along_y = quad_coefficients(cast("QuadPlane", plane), edges, waves)
         return along_x, along_y
-    (fx, hx), (fy, hy) = plane.x.fourier(waves[0]), plane.y.fourier(waves[1])
-    along_x, along_y = _components(plane, edges)
-    return (hx @ along_x @ fy.T).ravel(), (fx @ along_y @ hy.T).ravel()
+    x, y = plane.x.fourier(waves[0]), plane.y.fourier(waves[1])
+    along_x, along_y = plane.tables(edges)
+    return (x.broken @ along_x @ y.nodal.T).ravel(), (x.nodal @ along_y @ y.broken.T).ravel()
 
 
 class _OnTensor:
@@ -97,8 +91,8 @@ class _OnTensor:
 
     def values(self, edges: Array, nodes: Array | None) -> list[Array]:
         (fx, hx), (fy, hy) = self.tables
-        along_x, along_y = _components(self.plane, edges)
-        axial = [] if nodes is None else [fx @ nodes.reshape(fx.shape[1], -1) @ fy.T]
+        along_x, along_y = self.plane.tables(edges)
+        axial = [] if nodes is None else [fx @ nodes.reshape(fx.shape[1], fy.shape[1]) @ fy.T]
         return [hx @ along_x @ fy.T, fx @ along_y @ hy.T, *axial]
 
 

@@ -76,6 +76,9 @@ class PlaneWaves:
         duals = np.array([[dual.real, dual.imag] for dual in frame.duals])
         if orders is None:
             counts = (gap.plan.near * max(map(abs, frame.axes)) / steps).astype(int) + 1
+            for number, axis in enumerate(walls):
+                if axis.span.highest_order is not None:
+                    counts[number] = axis.span.highest_order + axis.zone_edge
             orders = np.array(list(itertools.product(*(range(-n, n + 1) for n in counts))))
             orders = orders[
                 np.linalg.norm((origin + orders) * steps @ duals, axis=1) < gap.plan.near
