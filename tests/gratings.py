@@ -4,8 +4,15 @@ Both are exact along z, and treat a conductor as the permittivity 1 + i sigma / 
 (thickness, width, centre, permittivity): one bar in each period, uniform along y.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.linalg
+
+from femqnm import Incidence, Layer, Rectangle, Stack, sweep
+from tests.exact import C
+
+Z0 = 376.730313668
 
 
 def fourier_modal(k, period, layers, theta=0.0, phi=0.0, orders=40):
@@ -19,7 +26,9 @@ def fourier_modal(k, period, layers, theta=0.0, phi=0.0, orders=40):
     def modes(width, centre, epsilon):
         """Tangential E and H of each mode that runs towards +z, and its index."""
         n = m[:, None] - m
-        bar = width / period * np.sinc(n * width / period) * np.exp(-2j * np.pi * n * centre / period)
+        bar = (
+            width / period * np.sinc(n * width / period) * np.exp(-2j * np.pi * n * centre / period)
+        )
         direct = unit + (epsilon - 1) * bar
         across = np.linalg.inv(unit + (1 / epsilon - 1) * bar)
         inverse = np.linalg.inv(direct)
@@ -100,3 +109,40 @@ def graded_modal(k, period, thickness, width, epsilon, theta, polarization, rati
     mean = wave.conj() * lumped(1.0) / period
     even, odd = (mean @ np.linalg.solve(outside + y, 2 * outside @ wave) - 1 for y in even_and_odd)
     return (even + odd) / 2 * (1 if polarization == "TE" else -1), (even - odd) / 2
+
+
+class Strip(NamedTuple):
+    """A conducting bar in each period. Lengths are in mm, and k in 1/mm."""
+
+    k: float
+    period: float
+    thickness: float
+    width: float
+    conductivity: float
+    theta: float
+
+    @classmethod
+    def random(cls, rng):
+        """From 0.01 to 100 skin depths wide and thick, from 0.1 to 1e7 S/m, and one open order."""
+        while True:
+            conductivity = 10 ** rng.uniform(-1, 7)
+            width, thickness = 10 ** rng.uniform(-2, 2, 2)  # in skin depths, as the next two
+            period = max(width, thickness / 3) * 10 ** rng.uniform(0.1, 2)
+            wavelength = period * 10 ** rng.uniform(0.3, 1.7)
+            depth = 1e3 * wavelength / (np.pi * conductivity * Z0)
+            if 1e-4 < period * depth < 1e5 and width > 1e-4 * period:
+                k, theta = 2 * np.pi / (wavelength * depth), rng.choice([0, rng.uniform(0, 60)])
+                return cls(k, period * depth, thickness * depth, width * depth, conductivity, theta)
+
+    def reference(self):
+        """[r or t, TM or TE]."""
+        epsilon = 1 + 1e-3j * self.conductivity * Z0 / self.k
+        sizes = self.k, self.period, self.thickness, self.width
+        return np.transpose([graded_modal(*sizes, epsilon, self.theta, p) for p in ("TM", "TE")])
+
+    def solved(self, accuracy="normal"):
+        """The same by the solver."""
+        bar = Rectangle((self.width, self.period), {"conductivity": self.conductivity})
+        stack = Stack(self.period, Layer(self.thickness, 1.0, bar), incidence=Incidence(self.theta))
+        s = sweep(stack, [self.k * C / (2 * np.pi)], accuracy=accuracy).s[0]
+        return np.array([s[:2, :2].diagonal(), s[2:, :2].diagonal()])

@@ -23,7 +23,8 @@ Triple = tuple[float, float, float]
 
 PERMITTIVITY_RANGE = (0.01, 1e4)
 HIGHEST_LOSS_TANGENT = 10.0
-LOWEST_CONDUCTIVITY = 1e3  # S/m; a surface impedance needs a good conductor
+LOWEST_CONDUCTIVITY = 1e3  # S/m, of a stack's "metal"; less is more likely a slip of units
+POOREST_CONDUCTOR = 1e-6  # S/m, of a material that states its conductivity
 SHEET_RESISTANCE_RANGE = (1e-6, 1e6)  # ohms per square
 ROUGHEST = 0.1  # mm
 CONDUCTIVITY_UNITS: Units = {"S/m": 1, "MS/m": 1e6}
@@ -69,15 +70,19 @@ def read_loss_tangent(value: object, key: str) -> float:
     return result
 
 
-def read_conductivity(value: object, key: str = "conductivity") -> float | None:
+def read_conductivity(
+    value: object, key: str = "conductivity", lowest: float = LOWEST_CONDUCTIVITY
+) -> float | None:
     """A conductivity in S/m, or None for perfect metal."""
     if value is None or find_name(value, ["perfect", "pec"]):
         return None
     result = quantity(value, key, CONDUCTIVITY_UNITS)
-    if result < LOWEST_CONDUCTIVITY:
+    if result < lowest:
+        poorer = " Give a poorer conductor as a material: { conductivity = 10 }."
         raise InputError(
-            f"{key} must be at least {LOWEST_CONDUCTIVITY:g} S/m, not {shown(value)}. "
+            f"{key} must be at least {lowest:g} S/m, not {shown(value)}. "
             "Copper is 5.8e7; leave the key out for perfect metal."
+            + (poorer if result >= POOREST_CONDUCTOR else "")
         )
     return result
 
@@ -155,7 +160,7 @@ class Material:
             permittivity=_read_principal(permittivity),
             loss_tangent=read_loss_tangent(loss_tangent, "loss_tangent"),
             metal=bool(metal) or conducts,
-            conductivity=read_conductivity(conductivity),
+            conductivity=read_conductivity(conductivity, lowest=POOREST_CONDUCTOR),
             roughness=read_roughness(roughness),
             sheet_resistance=_read_sheet_resistance(sheet_resistance),
         )

@@ -1,4 +1,4 @@
-"""Metal of finite conductivity, as admittances of its surfaces. Wave numbers are in 1/mm."""
+"""Metal of finite conductivity, and the admittances that stand for it. Wave numbers are in 1/mm."""
 
 from __future__ import annotations
 
@@ -43,6 +43,18 @@ class Conductor:
         """k^2 eps inside the metal, which is 2i over the squared skin depth."""
         return 1j * k * self.conductivity * 1e-3 * VACUUM_IMPEDANCE
 
+    def decay(self, k: Any) -> Any:
+        """The rate g at which a field falls off inside, displacement current included."""
+        return np.sqrt(-self.load(k) - k * k)
+
+    def contrast(self, k: float) -> float:
+        """The size of the relative permittivity."""
+        return float(abs(self.decay(k) / k) ** 2)
+
+    def skin_depth(self, k: float) -> float:
+        """In mm. In a poor conductor it is the length over which the field turns or decays."""
+        return math.sqrt(2) / float(abs(self.decay(k)))
+
     def skin_depths(self, k: float) -> float:
         """The thickness over the skin depth."""
         return float(self.thickness * math.sqrt(abs(self.load(k)) / 2))
@@ -61,15 +73,24 @@ class Conductor:
         return 1 + 2 / np.pi * np.arctan(-0.7j * self.roughness**2 * self.load(k))
 
     def admittance(self, role: str, k: Any) -> Any:
-        """y of one "surface"; of the "even" or "odd" field on two; or along a "side" wall."""
-        decay = np.sqrt(-self.load(k))
-        y = decay / self.roughening(k)
+        """The weight y with which the integral of |E|^2 enters the weak form.
+
+        The `role` says where that is taken: over one "surface" of opaque metal; over the "even"
+        or the "odd" field on the two faces of a thin layer; along its "side" walls; or through
+        the "volume" of a conductor that has elements inside it.
+        """
+        roughening = self.roughening(k)
+        if role == "volume":
+            return -self.load(k) / roughening**2  # which gives the same surface impedance
+        decay = self.decay(k)
+        y = decay / roughening
         if role == "side":
             # A wall thinner than the skin depth carries no current beyond that of the faces.
-            return y * np.tanh(self.thickness * decay * (1 + 1j) / 4) ** 2
+            return y * np.tanh(self.thickness * np.sqrt(-self.load(k)) * (1 + 1j) / 4) ** 2
         if role == "surface":
             return y
-        return y * np.tanh(decay * self.thickness / 2) ** (1 if role == "even" else -1)
+        half = np.tanh(decay * self.thickness / 2)
+        return y * half if role == "even" else y / half
 
 
 Surface = tuple[Conductor, str]  # a conductor and the role of its admittance

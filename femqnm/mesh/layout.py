@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,18 +12,28 @@ import numpy as np
 
 from femqnm.cells.contours import Points
 from femqnm.cells.materials import METAL
-from femqnm.cells.stack import Stack
-from femqnm.mesh.accuracy import Accuracy, Grading
+from femqnm.cells.stack import Layer, Stack
+from femqnm.mesh.accuracy import LEVELS, Accuracy, Grading
 from femqnm.mesh.conductors import Conductor
 from femqnm.mesh.frame import Frame
 from femqnm.mesh.grid.slivers import closing_steps, varies_along
-from femqnm.mesh.pattern import Pattern
+from femqnm.mesh.pattern import LEAST_METALLIC, Pattern
+from femqnm.mesh.penetration import (
+    STRICT_TOLERANCE,
+    TOLERANCE,
+    check_opaque_sheet,
+    height_of,
+    plain_surface_fails,
+    volume_labels,
+)
 from femqnm.mesh.plan import MeshPlan
 
 # Across a thinner gap (over the period) too many Floquet orders would couple two sheets.
 # Each mirror halves their number.
 _THIN_GAP_ALIGNED = 1 / 150
 _THIN_GAP_SLANTED = 1 / 30
+_LOWEST = 0.7  # of the mesh's wave number: where a band starts, unless that is stated
+_BACK_SKIN = 8.0  # the e-foldings of a metal back that are solved, if it is a poor conductor
 
 # Per axis: whether the low and the high wall is magnetic, or None if the mesh must suit both.
 Magnetic = tuple[tuple[bool, bool] | None, ...]
@@ -70,6 +81,7 @@ class Layout:
 
     `highest_orders` has, for each axis, the last Floquet order that can be a port. It is used where
     the cell is uniform along that axis. Without it, both axes get elements in any case.
+    The model of each conductor holds down to the wave number `lowest`.
     """
 
     def __init__(
@@ -81,13 +93,22 @@ class Layout:
         plan: MeshPlan,
         frame: Frame,
         highest_orders: tuple[int, ...] | None = None,
+        lowest: float | None = None,
     ) -> None:
         self.stack, self.wavenumber, self.accuracy, self.plan = stack, wavenumber, accuracy, plan
         self.frame = frame
         self.size = max(Frame.of(stack).period)
         self.notes: list[str] = plan.keep("notes", list)
         self.layer_names: list[str] = []
+        # A nearby cell keeps the band, as it does every choice that follows from it.
+        low = min(lowest or _LOWEST * wavenumber, wavenumber)
+        self._band = plan.keep("band", lambda: (low, wavenumber))
+        self._layers: list[int] = []  # each pattern's place in the stack
         self.patterns = self._patterns()
+        # Lossy sheets without thickness are given a little, which moves the faces behind them.
+        self.swelling = max(sum(p.thickness for p in self.patterns) - stack.thickness, 0.0)
+        uniform = [bool(highest_orders) and self._is_uniform(axis) for axis in (0, 1)]
+        self._choose_volumes(STRICT_TOLERANCE if any(uniform) else TOLERANCE)
         self.depths = np.cumsum([0.0, *(pattern.thickness for pattern in self.patterns)])
         plan.require(
             "layers",
@@ -109,24 +130,48 @@ class Layout:
         )
         spans = [self._span(axis, may_mirror[axis]) for axis in (0, 1)]
         for axis, highest in enumerate(highest_orders or ()):
-            if self._is_uniform(axis):
+            if uniform[axis]:
                 spans[axis] = replace(spans[axis], highest_order=highest)
         self.spans = spans[0], spans[1]
         self.runs = plan.keep("runs", self._runs)
 
     def _patterns(self) -> list[Pattern]:
+        """The layers that are not empty, with their slivers closed."""
         patterns = []
         for index, layer in enumerate(self.stack.layers):
-            pattern, name = (
-                Pattern(layer, self.stack, self.frame, self.wavenumber),
-                f"layer[{index}]",
-            )
-            if pattern.thickness or pattern.has_metal:
-                self.plan.require(("corners", index), len(pattern.curves))
-                steps = self.plan.keep(("joins", index), partial(self._joins, pattern, name))
-                patterns.append(pattern.nudged(steps) if steps.any() else pattern)
-                self.layer_names.append(name)
+            pattern = Pattern(layer, self.stack, self.frame, self.wavenumber)
+            if not pattern.thickness and not pattern.has_metal:
+                continue
+            name = f"layer[{index}]"
+            self.plan.require(("corners", index), len(pattern.curves))
+            steps = self.plan.keep(("joins", index), partial(self._joins, pattern, name))
+            patterns.append(pattern.nudged(steps) if steps.any() else pattern)
+            self.layer_names.append(name)
+            self._layers.append(index)
         return patterns
+
+    def _choose_volumes(self, tolerance: float) -> None:
+        """Give elements to the conductors that a surface impedance would get wrong."""
+
+        def labels(pattern: Pattern, index: int) -> list[int]:
+            if not self.stack.layers[index].thickness:
+                check_opaque_sheet(pattern, self._band, f"layer[{index}]")
+                return []
+            return volume_labels(pattern, height_of(self.stack, index), self._band, tolerance)
+
+        for place, (pattern, index) in enumerate(zip(self.patterns, self._layers, strict=True)):
+            if volumes := self.plan.keep(("volumes", index), partial(labels, pattern, index)):
+                self.patterns[place] = pattern.with_volumes(volumes, self.wavenumber)
+
+        back = None if self.stack.back else Conductor.of(METAL, math.inf, self.stack)
+        if back and self.plan.keep(
+            "skin of the back", partial(plain_surface_fails, back, self._band, self.size)
+        ):
+            # Its skin becomes a last layer. No field is left behind that, so any end will do.
+            skin = Layer(_BACK_SKIN / back.decay(self._band[0]).real, METAL)
+            pattern = Pattern(skin, self.stack, self.frame, self.wavenumber)
+            self.patterns.append(pattern.with_volumes([0], self.wavenumber))
+            self.layer_names.append("back")
 
     def _joins(self, pattern: Pattern, name: str) -> Points:
         """Close the slivers of an axis-aligned layer. gmsh's meshes see to their own."""
@@ -226,6 +271,7 @@ class Layout:
         return (
             len(run.layers) == 1
             and pattern.has_metal
+            and not pattern.volumes
             and len(pattern.dielectrics) <= 1
             and not pattern.mixes_polarizations
             and pattern.thickness < self.size / 20
@@ -233,16 +279,28 @@ class Layout:
 
     def grading(self, run: LayerRun) -> Grading:
         """The settings that apply to a group."""
-        if not any(self.patterns[layer].has_metal for layer in run.layers):
+        if not any(self.patterns[layer].conducts for layer in run.layers):
             return self.accuracy.dielectric
         if not self.aligned(run):
             return self.accuracy.slanted
         return self.accuracy.sheet if self.lone_sheet(run) else self.accuracy.volume
 
+    def skin_element(self, run: LayerRun, layers: Iterable[int]) -> float:
+        """The first element at the surface of a conducting volume in these layers, if any."""
+        conductors = (each for layer in layers for each in self.patterns[layer].volumes.values())
+        depth = min((each.skin_depth(self.wavenumber) for each in conductors), default=math.inf)
+        # It follows the elements at edges, so that a finer accuracy also resolves the skin better.
+        fineness = math.sqrt(self.accuracy.volume.edge / LEVELS["normal"].volume.edge)
+        return depth * fineness * self.grading(run).order / 3
+
     def wavelength(self, layers: range) -> float:
         """The shortest wavelength in these layers and the ones that they touch."""
         near = self.patterns[max(layers.start - 1, 0) : layers.stop + 1]
         media = [abs(epsilon) for pattern in near for epsilon in pattern.dielectrics.flat]
+        # A better conductor confines the wave to its skin, which is meshed by itself.
+        volumes = (each for pattern in near for each in pattern.volumes.values())
+        contrasts = (each.contrast(self.wavenumber) for each in volumes)
+        media += [contrast for contrast in contrasts if contrast < LEAST_METALLIC]
         media += [self.stack.front] * (layers.start == 0)
         media += [self.stack.back or 1.0] * (layers.stop == len(self.patterns))
         return 2 * math.pi / self.wavenumber / math.sqrt(max(media, default=1.0))
@@ -271,7 +329,8 @@ class Layout:
 
     def touching(self, run: LayerRun, depth: float) -> list[int]:
         """The run's layers that reach the plane z = depth."""
-        return [layer for layer in run.layers if self.distance(layer, depth) < 1e-12 * self.size]
+        rounding = 1e-12 * self.size + 1e-14 * depth
+        return [layer for layer in run.layers if self.distance(layer, depth) < rounding]
 
     def clearance(self, layer: int) -> float:
         """The distance along z to the next metal that the layer does not touch."""
@@ -279,7 +338,7 @@ class Layout:
         gaps = [
             min(self.distance(other, top), self.distance(other, bottom))
             for other, pattern in enumerate(self.patterns)
-            if pattern.has_metal
+            if pattern.conducts
         ]
         gaps += [float(self.depths[-1] - bottom)] * (self.stack.back is None)
         return min((gap for gap in gaps if gap > 0), default=math.inf)

@@ -21,6 +21,7 @@ from femqnm.mesh.frame import Frame
 COINCIDENT = 1e-9  # of the period: closer points are one point
 # Lossy metal needs two faces for its currents, so a sheet without thickness gets this many periods.
 LOSSY_SHEET = 1e-6
+LEAST_METALLIC = 20.0  # a conductor with a smaller permittivity is meshed as a dielectric
 _PROBE_OFFSET = 3e-8
 _PROBE_STATIONS = np.array([1e-3, 0.183, 0.503, 0.791, 1 - 1e-3])
 _CHUNK = 2_000_000  # points times sides
@@ -29,8 +30,13 @@ _CHUNK = 2_000_000  # points times sides
 class Pattern:
     """A layer's outlines. A label is the first index in `materials` of a point's material.
 
-    By label: `epsilon` is along x, y and z, and 0 in metal. `rank` is 0 for a dielectric, 1 for
-    a poor conductor and 2 for a good one; the field is singular where it changes.
+    These are listed by label:
+    - `metal`: whether the material has no field inside it. It is then `perfect`, or has one of
+      the `conductors` on its surfaces. A `hard` conductor is nearly perfect.
+    - `epsilon`: the permittivity along x, y and z, and 0 in `metal`.
+    - `rank`: 0 for a dielectric, 1 for a poor conductor and 2 for a good one. The field is
+      singular where it changes.
+    - `volumes`: the conductors that are solved inside, as air that carries a current.
     """
 
     def __init__(self, layer: Layer, stack: Stack, frame: Frame, k: float) -> None:
@@ -49,13 +55,8 @@ class Pattern:
         self.epsilon = np.array([_principal(material) for material in self.materials])
         size = max(frame.period)
         depth = layer.thickness or LOSSY_SHEET * size
-        self.conductors = [
-            conductor
-            if conductor is None or layer.thickness or material.sheet_resistance
-            else conductor.opaque()
-            for material in self.materials
-            for conductor in [Conductor.of(material, depth, stack)]
-        ]
+        self.conductors = [_conductor(m, layer.thickness, depth, stack) for m in self.materials]
+        self.volumes: dict[int, Conductor] = {}
         self.thickness = depth if any(self.conductors) else layer.thickness
         self.perfect = self.metal & np.array([conductor is None for conductor in self.conductors])
         self.hard = np.array(
@@ -69,10 +70,25 @@ class Pattern:
         ]
         self.names = np.array([keys.index(key) for key in keys])
 
+    def with_volumes(self, labels: list[int], k: float) -> Pattern:
+        """The same, with the conductors of these labels solved inside."""
+        inside = np.isin(self.names, labels)
+        other = copy.copy(self)
+        other.volumes = {label: each for label in labels if (each := self.conductors[label])}
+        other.conductors = [None if i else c for i, c in zip(inside, self.conductors, strict=True)]
+        other.metal = self.metal & ~inside
+        other.hard = self.hard & ~inside
+        other.epsilon = np.where(inside[:, None], 1.0, self.epsilon)
+        other.rank = self.rank.copy()
+        for label, conductor in other.volumes.items():
+            if conductor.contrast(k) < LEAST_METALLIC:
+                other.rank[self.names == label] = 0
+        return other
+
     def nudged(self, steps: Points) -> Pattern:
         """The same with each corner of `curves` moved."""
         other = copy.copy(self)
-        for cached in ("curves", "_probes", "present"):
+        for cached in ("curves", "pieces", "_probes", "present"):
             vars(other).pop(cached, None)
         parts = np.split(steps, np.cumsum([len(outline) for outline in self.outlines])[:-1])
         other.outlines = [
@@ -118,7 +134,8 @@ class Pattern:
         """x and y of the start of each side."""
         return np.column_stack([self.curves.start.real, self.curves.start.imag])
 
-    def _pieces(self) -> tuple[Ints, Floats, Floats]:
+    @cached_property
+    def pieces(self) -> tuple[Ints, Floats, Floats]:
         """The sides cut wherever another meets them: each part's side, start and share of it."""
         curves, close = self.curves, 100 * COINCIDENT * self.period.max()
         low, high = self.bounds(curves)
@@ -139,7 +156,7 @@ class Pattern:
     @cached_property
     def _probes(self) -> tuple[Points, Ints]:
         # Every region is bounded by such parts, so points beside them see all of the pattern.
-        side, start, share = self._pieces()
+        side, start, share = self.pieces
         curves, stations = self.curves[side], start + _PROBE_STATIONS[:, None] * share
         step = 1j * curves.tangent(stations) * _PROBE_OFFSET * self.period.max()
         points = (curves.at(stations) + np.array([step, -step])).ravel()
@@ -161,9 +178,14 @@ class Pattern:
         return bool(self.metal[list(self.present)].any())
 
     @property
+    def conducts(self) -> bool:
+        """Whether there is metal, or a volume that conducts well enough to make edges singular."""
+        return bool(self.rank[list(self.present)].any())
+
+    @property
     def lossy_metal(self) -> bool:
-        """Whether any metal that shows has a finite conductivity."""
-        return any(self.conductors[label] for label in self.present)
+        """Whether anything that shows has a finite conductivity."""
+        return bool(self.volumes) or any(self.conductors[label] for label in self.present)
 
     @property
     def dielectrics(self) -> Any:
@@ -189,6 +211,16 @@ class Pattern:
         points, labels = self._probes
         image = (2 * position - points.conj()) if axis == 0 else (2j * position + points.conj())
         return bool((self.labels(image) == labels).all())
+
+
+def _conductor(
+    material: Material, thickness: float, depth: float, stack: Stack
+) -> Conductor | None:
+    """Metal without thickness is opaque, unless it is a film. That is given the `depth`."""
+    conductor = Conductor.of(material, depth, stack)
+    if conductor is None or thickness or material.sheet_resistance:
+        return conductor
+    return conductor.opaque()
 
 
 def _principal(material: Material) -> list[complex]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from femqnm.cells.stack import Incidence, Port, Stack
 from femqnm.fem.layered.stack_operator import StackOperator
-from femqnm.fem.layered.uniform.uniform_run import Tilt
+from femqnm.fem.layered.uniform.uniform_plan import Tilt
 from femqnm.fem.layered.walls import Walls
 from femqnm.mesh.accuracy import Accuracy
 from femqnm.mesh.frame import Frame
@@ -22,12 +22,13 @@ from femqnm.mesh.slices import RunMesh
 from femqnm.solve import ports as port_waves
 from femqnm.solve.factors.pencil import Pencil
 from femqnm.solve.factors.rough_pencil import RoughPencil
-from femqnm.solve.limits import check_cell, check_model
+from femqnm.solve.limits import check_cell, check_lines, check_model
 
 SymmetryClass = tuple[bool, ...]  # per axis: whether the low mirror wall is electric
 HEADROOM = 1.3  # the condensation holds up to this many times the mesh's wave number
 _TILT_ROOM = 1.2  # by about this much a sweep stays below that
 _PORT_ROOM = 1.2  # and by this much an analysis may go past it
+_SHORT_LINES = 3000  # unknowns
 _LEAST_ORDERS = 3.3  # that feel a tilt exactly
 
 
@@ -38,7 +39,8 @@ class Discretisation:
     zone's edge, and each of those incidences is a tilt on top of it. That keeps the mirrors.
 
     An axis along which the whole stack is uniform gets no elements, unless `reduce_uniform_axes`
-    is off.
+    is off. `lowest` is the lowest wave number that will be asked for, where conductors are
+    penetrated the most.
     """
 
     def __init__(
@@ -51,6 +53,7 @@ class Discretisation:
         lights: Sequence[Incidence] = (),
         *,
         reduce_uniform_axes: bool = True,
+        lowest: float | None = None,
     ) -> None:
         self.stack, self.k, self.accuracy, self.memory_gb = stack, k, accuracy, memory_gb
         self.top, self.plan, self.lights = HEADROOM * k, plan or MeshPlan(), tuple(lights)
@@ -69,7 +72,7 @@ class Discretisation:
         highest_orders = self.plan.keep(
             "highest orders", lambda: self._highest_orders(frame) if reduce_uniform_axes else None
         )
-        self.layout = Layout(stack, k, accuracy, (x, y), self.plan, frame, highest_orders)
+        self.layout = Layout(stack, k, accuracy, (x, y), self.plan, frame, highest_orders, lowest)
         self._meshes: dict[SymmetryClass, dict[LayerRun, RunMesh]] = {}
         self._models: dict[SymmetryClass, StackOperator] = {}
         self._pencils: dict[SymmetryClass, Pencil] = {}
@@ -161,9 +164,13 @@ class Discretisation:
         `rough` ones need only serve as a preconditioner.
         """
         model, last = self.model(sector), self._pencils.pop(sector, None)
-        kind = RoughPencil if rough and not model.lossless else Pencil
+        # Without loss, the same factors can serve an eigensolve too, if the lines are short.
+        shared = model.lossless and model.size - model.meshed < _SHORT_LINES
+        kind = RoughPencil if rough and not shared else Pencil
         if last is None or abs(last.k - k) > (within + 1e-3) * abs(k) or type(last) is not kind:
             del last
+            if kind is Pencil:
+                check_lines(model, self.memory_gb)
             # Round numbers can be exact resonances of an inner layer, where factors break down.
             last = kind(model, k * (1 + 1.37e-4))
         self._pencils[sector] = last

@@ -58,7 +58,7 @@ def check_cell(stack: Stack, k: float, top: float, limit: float | None) -> None:
     media = [m.densest for m in materials if not m.metal] + [stack.front, stack.back or 1]
     reach = LINE_REACH * top * math.sqrt(max(media))
     lines = math.prod(1 + reach * period / (2 * math.pi) for period in stack.period)
-    per_line = 50 + 3 * reach * depth
+    per_line = 50
     corners = max(sum(len(c) for s in layer.shapes for c in s.contours()) for layer in stack.layers)
     face = 2 * lines + 8 * corners
     # Even a bare slab has a port, and a column of S, for every open order.
@@ -91,7 +91,7 @@ def model_bytes(model: StackOperator, sectors: int = 1, rough: bool = False) -> 
         if not isinstance(plane, TensorPlane)
     )
     kept += inner * (700 + 0.35 * widest)
-    return float(entry * (sectors * kept + passing) + 2000 * sectors * model.size)
+    return float(entry * (sectors * kept + passing) + 2000 * sectors * model.meshed)
 
 
 def check_model(model: StackOperator, limit: float | None, sectors: int, rough: bool) -> None:
@@ -100,6 +100,10 @@ def check_model(model: StackOperator, limit: float | None, sectors: int, rough: 
     _refuse_above(
         limit, model_bytes(model, sectors, rough), what, "Lower the accuracy or simplify the shapes"
     )
+
+
+def check_lines(model: StackOperator, limit: float | None) -> None:
+    """TODO"""
 
 
 def check_points(points: int, ports: int, limit: float | None) -> None:

@@ -158,6 +158,9 @@ class PatternedRun:
             )
         for layer in self.run.layers:
             members = [index for index, part in enumerate(self._slices) if part.layer == layer]
+            for label, conductor in self.layout.patterns[layer].volumes.items():
+                for slab in (self.slabs[index] for index in members):
+                    yield (conductor.opaque(), "volume"), slab.numbers, slab.volume(label)
             for label, conductor in _conductors(self.layout.patterns[layer]):
                 linked, opaque = (
                     _links_faces(self.layout, layer, conductor),

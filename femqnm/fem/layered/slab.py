@@ -51,6 +51,13 @@ class PlaneMatrices:
             )
         return self._outlines[label]
 
+    def masses(self, label: int) -> tuple[Sparse, Sparse]:
+        """The integrals of |E_t|^2 and of |E_z|^2 over the cells with this label."""
+        cells = 1.0 * (self._labels == label)
+        tangential = self.plane.edges.gram(cells)[self.edges][:, self.edges]
+        axial = self.plane.nodes.gram(cells)[self.nodes][:, self.nodes]
+        return tangential, axial
+
     @cached_property
     def tilt(self) -> list[tuple[Sparse, Sparse | None, Sparse]]:
         """Samples of the curl: its z part from E_t, and its shear from E_t' and from E_z.
@@ -155,7 +162,15 @@ class Slab:
 
     def side_walls(self, label: int) -> tuple[Sparse, Sparse]:
         """The integrals of |E_t|^2 and of |E_z|^2 over the walls of one metal, on its `numbers`."""
-        along, upright = self.matrices.outline(label)
+        return self._swept(*self.matrices.outline(label))
+
+    def volume(self, label: int) -> Sparse:
+        """The integral of |E|^2 through one material, on its `numbers`."""
+        tangential, axial = self._swept(*self.matrices.masses(label))
+        return tangential + axial
+
+    def _swept(self, along: Sparse, upright: Sparse) -> tuple[Sparse, Sparse]:
+        """Integrals of |E_t|^2 and of |E_z|^2 in the plane, taken through the thickness too."""
         along = scipy.sparse.kron(self.thickness * polynomials.nodal_mass(self.order), along, "csr")
         upright = scipy.sparse.kron(np.eye(self.order) / self.thickness, upright, "csr")
         tangential, axial = self._embed[: along.shape[0]], self._embed[along.shape[0] :]

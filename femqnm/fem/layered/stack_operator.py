@@ -17,7 +17,9 @@ from femqnm.fem.layered.thin_sheet import medium_of
 from femqnm.fem.layered.uniform import admittance
 from femqnm.fem.layered.uniform.admittance import Medium
 from femqnm.fem.layered.uniform.condensed import Condensed
-from femqnm.fem.layered.uniform.uniform_run import End, HalfSpace, Tilt, UniformPlan, UniformRun
+from femqnm.fem.layered.uniform.floquet_lines import line_product
+from femqnm.fem.layered.uniform.uniform_plan import Tilt, UniformPlan
+from femqnm.fem.layered.uniform.uniform_run import End, HalfSpace, MeshedFace, UniformRun
 from femqnm.fem.layered.walls import Walls
 from femqnm.mesh.conductors import Conductor, Surface
 from femqnm.mesh.layout import LayerRun, Layout
@@ -53,7 +55,7 @@ class StackOperator:
         self._walk(meshes, numbering)
         self.meshed = numbering.size
         for gap in self.gaps:
-            gap.unknowns = numbering.take(gap.lines * (gap.chain.size - len(gap.faces)))
+            gap.unknowns = numbering.take(gap.lines * (gap.line_size - len(gap.faces)))
         self.size = numbering.size
         self.slabs = [slab for group in self.groups for slab in group.slabs]
         self.openings = [
@@ -111,9 +113,13 @@ class StackOperator:
         self._add_gap(media, (last, back))
 
     def _add_gap(self, media: list[Medium], ends: tuple[End, End]) -> None:
-        if media or any(isinstance(end, HalfSpace) for end in ends):
+        outside = [end.epsilon for end in ends if isinstance(end, HalfSpace)]
+        if media or outside:
+            faces = sum(isinstance(end, MeshedFace) for end in ends)
             key = "gap", len(self.gaps), tuple(walls.electric for walls in self.walls)
-            choose = partial(UniformPlan.choose, media, ends, self.walls, self.top, self.tilt)
+            choose = partial(
+                UniformPlan.choose, media, outside, faces, self.walls, self.top, self.tilt
+            )
             plan = self.layout.plan.keep(key, choose)
             self.gaps.append(UniformRun(media, ends, self.walls, plan))
 
@@ -141,7 +147,9 @@ class StackOperator:
     @cached_property
     def surfaces(self) -> list[Surface]:
         """The admittances of all lossy metal, on the meshes and on the lines."""
-        return list(dict.fromkeys([*self.metal, *(key for gap in self.gaps for key in gap.metal)]))
+        return list(
+            dict.fromkeys([*self.metal, *(key for gap in self.gaps for key in gap.surfaces)])
+        )
 
     @cached_property
     def hard(self) -> Array:
@@ -169,10 +177,9 @@ class StackOperator:
             *((a - b) / (2e-4 * eigenvalue) for a, b in zip(above, below, strict=True)),
         ]
 
-    def line_matrices(self, gap: UniformRun) -> list[Array]:
-        """The matrices of a gap's lines that the `coefficients` multiply."""
-        none = np.zeros((gap.chain.size,) * 2)
-        return [*gap.matrices, *(gap.metal.get(key, none) for key in self.surfaces)]
+    def line_matrices(self, gap: UniformRun) -> list[Sparse | None]:
+        """The matrices of a gap's lines that the `coefficients` multiply; None for zero."""
+        return [*gap.matrices, *map(gap.metal.get, self.surfaces)]
 
     def affine_products(self, vectors: Array, stiffness: bool = True) -> list[Array | None]:
         """K u, M u and each surface's R u, of the slabs and lines. K u may be left out."""
@@ -186,8 +193,8 @@ class StackOperator:
         for gap in self.gaps:
             values = gap.gather(vectors, gap.inside(vectors))
             for result, matrix in zip(results, self.line_matrices(gap), strict=True):
-                if result is not None:
-                    self._scatter(gap, matrix @ values, result)
+                if result is not None and matrix is not None:
+                    self._scatter(gap, line_product(matrix, values), result)
         for result, key in zip(results[2:], self.surfaces, strict=True):
             if result is not None and key in self.metal:
                 result[: self.meshed] += times(self.metal[key], vectors[: self.meshed])
@@ -229,7 +236,7 @@ class StackOperator:
         for opening in self.openings:
             gap = opening.gap
             if opening.vertex >= 0:
-                lines = np.zeros((gap.lines, gap.chain.size, currents.shape[1]), complex)
+                lines = np.zeros((gap.lines, gap.line_size, currents.shape[1]), complex)
                 lines[:, opening.vertex] = currents[start : start + gap.lines]
                 self._scatter(gap, lines, result)
             start += gap.lines

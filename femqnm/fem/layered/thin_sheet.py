@@ -106,6 +106,8 @@ class ThinSheet:
 
 def medium_of(pattern: Pattern) -> Medium:
     """What fills a uniform layer, or the openings of a sheet."""
+    if pattern.volumes:
+        return Medium(pattern.thickness, 1.0, 1.0, pattern.volumes[pattern.present[0]], inside=True)
     if not len(pattern.dielectrics):
         label = pattern.present[0]
         return Medium(

@@ -65,5 +65,6 @@ class Edges:
         if layout.patterns[layer].lossy_metal or not layout.lone_sheet(run):
             # A lone, perfect sheet has no unknowns on its metal side; other layers do.
             left = right = np.logical_or(left, right)
-        sizes = [np.where(side, sharp, soft) for side in (left, right)]
+        skin = layout.skin_element(run, [layer])
+        sizes = [np.where(side, sharp, soft).clip(max=skin) for side in (left, right)]
         return np.column_stack([self.position, *sizes])

@@ -94,7 +94,7 @@ class _AxisPlanner:
         rows = [np.empty((0, 3))]
         for layer, pattern in enumerate(self.layout.patterns):
             size = _NEIGHBOUR * self.layout.distance(layer, depth)
-            if layer not in layers and pattern.has_metal and not pattern.uniform and size > 0:
+            if layer not in layers and pattern.conducts and not pattern.uniform and size > 0:
                 corners = np.unique(pattern.corners[:, self.axis].round(12))
                 rows.append(np.column_stack([corners, *np.full((2, len(corners)), size)]))
         return np.concatenate(rows)
@@ -124,11 +124,9 @@ class _AxisPlanner:
         positions, edges = lines @ self.corners, self.edges[layer]
         grading = self.layout.grading(self.run)
         fixed = set(self._on_edges(positions, [layer]).tolist())
-        soft = (
-            edges.feature
-            * np.where(np.logical_or(edges.open_left, edges.open_right), 0.2, 1.0)
-            * grading.soft_edge
-        )
+        singular = np.logical_or(edges.open_left, edges.open_right)
+        soft = edges.feature * np.where(singular, 0.2, 1.0) * grading.soft_edge
+        soft = soft.clip(max=self.layout.skin_element(self.run, [layer]))
         kept, levels = list(range(len(lines))), []
         for distance in away:
             if distance > 0:
@@ -194,14 +192,14 @@ class _RunPlanner:
         for stop in range(run.layers.start, run.layers.stop + 1):
             if stop in run.layers:
                 pattern = layout.patterns[stop]
-                thin = pattern.thickness < layout.size / (20 if pattern.has_metal else 150)
+                thin = pattern.thickness < layout.size / (20 if pattern.conducts else 150)
                 if thin or layout.transmits(stop):
                     continue
             layers = [layer for layer in range(start - 1, stop + 1) if layer in run.layers]
             depth = (layout.depths[start] + layout.depths[stop]) / 2
             lines = [axis.station(layers, depth) for axis in self.axes]
             fine = lines
-            if any(layout.patterns[layer].has_metal for layer in layers):
+            if any(layout.patterns[layer].conducts for layer in layers):
                 fine = [
                     axis.fine(rows, layers) for axis, rows in zip(self.axes, lines, strict=True)
                 ]
@@ -240,8 +238,9 @@ class _RunPlanner:
         layout, grading = self.layout, self.layout.grading(self.run)
         thickness = layout.patterns[layer].thickness
         largest = layout.longest_slice(self.run, layer)
+        coarsest = min(largest, layout.skin_element(self.run, [layer]))
         first = [
-            min(axis.edge_sources(layers)[:, 1:].min(initial=largest) for axis in self.axes)
+            min(axis.edge_sources(layers)[:, 1:].min(initial=coarsest) for axis in self.axes)
             for _, layers in (front, back)
         ]
         ends = depth_fractions(thickness, (first[0], first[1]), grading.ratio, largest)

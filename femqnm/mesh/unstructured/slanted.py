@@ -117,6 +117,7 @@ class _Planned:
         layout, targets, rays = self.layout, {}, {}
         scale = min(layout.size, layout.wavelength(self.run.layers)) / 4
         clearance = min(layout.clearance(layer) for layer in self.run.layers)
+        skin = layout.skin_element(self.run, self.run.layers)
         for index, point in enumerate(self.graph.points):
             fraction, distance = sharp.nearest(point)
             direction, on = sharp.tangent(fraction), distance < 3 * box.close
@@ -127,9 +128,8 @@ class _Planned:
                 feature = min(
                     feature, 4 * clearance, 2 / np.abs(sharp.curvature[on]).max(initial=1e-300)
                 )
-                targets[index] = float(
-                    f"{self.grading.first_element(np.array(feature), scale):.4g}"
-                )
+                first = min(self.grading.first_element(np.array(feature), scale), skin)
+                targets[index] = float(f"{first:.4g}")
                 if np.abs(wedge(direction[on, None], direction[on])).max() < _CORNER:
                     ends = np.array([chords.start, chords.end]) - point
                     ahead = ends[::-1][np.abs(ends) < 3 * box.close]
@@ -142,13 +142,14 @@ class _Planned:
         """The ends of a layer's elements along z, as fractions of its thickness."""
         layout, grading = self.layout, self.grading
         largest = layout.longest_slice(self.run, layer)
-        if layout.patterns[layer].has_metal:  # in an opening the field decays over its width
+        if layout.patterns[layer].conducts:  # in an opening the field decays over its width
             largest = min(largest, 0.8 * layout.largest_element(self.run, layout.size))
         soft = min(largest, 0.3 * layout.largest_element(self.run, layout.size))
+        soft = min(soft, layout.skin_element(self.run, [layer]))
         first = []
         for beside in (layer - 1, layer + 1):
             touching = [layout.patterns[i] for i in (layer, beside) if i in self.run.layers]
-            sharp = any(pattern.has_metal for pattern in touching)
+            sharp = any(pattern.conducts for pattern in touching)
             first.append(min(targets.values(), default=soft) if sharp else soft)
         thickness = layout.patterns[layer].thickness or 1.0
         return depth_fractions(thickness, (first[0], first[1]), grading.ratio, largest)

@@ -52,7 +52,9 @@ def volume_mesh(layout: Layout) -> meshio.Mesh:
                 blocks.setdefault(name, []).append((cells, epsilon[used]))
 
     for pattern, depths in zip(layout.patterns, ends, strict=True):
-        epsilon = pattern.epsilon[pattern.labels(centres), 0].real  # 0 in metal
+        labels = pattern.labels(centres)
+        epsilon = pattern.epsilon[labels, 0].real  # 0 in metal
+        epsilon[np.isin(labels, list(pattern.volumes))] = 0
         if not len(depths):
             add([level], epsilon, epsilon == 0)
         for _ in depths:

@@ -15,56 +15,9 @@ from femqnm.fem.arrays import Array, Sparse, adjoint, real_if_exact, scattered_s
 from femqnm.fem.layered.patterned_run import Numbering
 from femqnm.fem.layered.stack_operator import StackOperator
 from femqnm.fem.layered.uniform.condensed import Weights
-from femqnm.fem.layered.uniform.floquet_lines import Chain, pml
-from femqnm.fem.layered.uniform.uniform_run import UniformRun
 from femqnm.solve.factors.dissection import dissect
 from femqnm.solve.factors.frontal import Block, MultifrontalLU
-
-
-class _PmlLines:
-    """A gap's lines with their PML, and their elimination onto the faces."""
-
-    def __init__(
-        self, model: StackOperator, gap: UniformRun, k: complex, numbering: Numbering
-    ) -> None:
-        self.gap, self.tied, inner = gap, len(gap.faces), gap.chain.size
-        accuracy, chain = model.layout.accuracy, Chain([], [], inner)
-        for opening in model.openings:
-            if opening.gap is gap and opening.vertex >= 0:
-                settings = accuracy.pml_elements, accuracy.pml_order
-                elements = pml(k, opening.epsilon, gap.line_cutoffs, *settings)
-                chain = chain.extended(elements, opening.vertex)
-        self.open = chain.size > inner
-        self.extra = numbering.take(gap.lines * (chain.size - inner))
-        self.shape = gap.lines, chain.size - inner
-        stiffness, self.pml_mass = chain.matrices(gap.line_cutoffs, gap.te)
-        weights = model.coefficients(real_if_exact(k * k))
-        self.pml_matrix = stiffness + weights[1] * self.pml_mass
-        without_pml = sum(
-            weight * part for weight, part in zip(weights, model.line_matrices(gap), strict=True)
-        )
-        matrix = self.pml_matrix.astype(np.result_type(self.pml_matrix, without_pml))
-        matrix[:, :inner, :inner] += without_pml
-        self.inverse = np.linalg.inv(matrix[:, self.tied :, self.tied :])
-        self.response = self.inverse @ matrix[:, self.tied :, : self.tied]
-        self.admittance = (
-            matrix[:, : self.tied, : self.tied]
-            - matrix[:, : self.tied, self.tied :] @ self.response
-        )
-
-    def untied(self, vectors: Array) -> Array:
-        extra = vectors[self.extra].reshape(*self.shape, vectors.shape[1])
-        return np.concatenate([self.gap.inside(vectors), extra], axis=1)
-
-    def add_untied(self, values: Array, result: Array) -> None:
-        inside = self.gap.inside(result)
-        inside += values[:, : inside.shape[1]]
-        result[self.extra] += values[:, inside.shape[1] :].reshape(-1, result.shape[1])
-
-    def add_product(self, matrix: Array, vectors: Array, result: Array) -> None:
-        currents = matrix @ self.gap.gather(vectors, self.untied(vectors))
-        self.gap.scatter_ends(currents, result)
-        self.add_untied(currents[:, self.tied :], result)
+from femqnm.solve.factors.line_elimination import PmlLines
 
 
 class Pencil:
@@ -72,13 +25,18 @@ class Pencil:
 
     def __init__(self, model: StackOperator, k: complex) -> None:
         self.model, self.k, self.shift = model, k, real_if_exact(k * k)
-        numbering = Numbering()
-        numbering.take(model.size)
-        self._lines = [_PmlLines(model, gap, k, numbering) for gap in model.gaps]
-        self.size = numbering.size
+        self._line_admittances = self._eliminate_lines()
         self._real, self._kept = self._is_real(), self._factorised()
         self._radiation: tuple[Array, Array] | None = None
         self._factorise(self._sparse(), self._blocks())
+
+    def _eliminate_lines(self) -> list[Array]:
+        """What each gap's lines put on its faces, shape (line, face, face)."""
+        numbering = Numbering()
+        numbering.take(self.model.size)
+        self._lines = [PmlLines(self.model, gap, self.k, numbering) for gap in self.model.gaps]
+        self.size = numbering.size
+        return [lines.admittance for lines in self._lines]
 
     def _is_real(self) -> bool:
         """Only radiation makes a lossless pencil complex: a few rows, added back by Woodbury."""
@@ -128,9 +86,9 @@ class Pencil:
             for term in self.model.condensed
             for block in term.blocks(self.shift, self.model.standing, self._real, self._kept)
         ]
-        for lines in self._lines:
-            y = lines.admittance.real if self._real else lines.admittance
-            ends = list(enumerate(zip(lines.gap.faces, lines.gap.ties, strict=True)))
+        for gap, y in zip(self.model.gaps, self._line_admittances, strict=True):
+            y = y.real if self._real else y
+            ends = list(enumerate(zip(gap.faces, gap.ties, strict=True)))
             blocks += [
                 (
                     one.unknowns,
@@ -148,11 +106,11 @@ class Pencil:
     def _low_rank(self) -> tuple[Array, Array]:
         """Rows U and a correction W: the full solution is x - W U x, from the real one x."""
         rows, loads = [np.zeros((0, self.model.meshed))], [np.zeros(0)]
-        for lines in self._lines:
-            if lines.open and lines.tied:
-                rows.append(np.zeros((lines.gap.lines, self.model.meshed), lines.gap.ties[0].dtype))
-                rows[-1][:, lines.gap.faces[0].unknowns] = lines.gap.ties[0]
-                loads.append(1j * lines.admittance[:, 0, 0].imag)
+        for gap, y in zip(self.model.gaps, self._line_admittances, strict=True):
+            if gap.faces and any(opening.gap is gap for opening in self.model.openings):
+                rows.append(np.zeros((gap.lines, self.model.meshed), gap.ties[0].dtype))
+                rows[-1][:, gap.faces[0].unknowns] = gap.ties[0]
+                loads.append(1j * y[:, 0, 0].imag)
         ties, load = np.vstack(rows)[:, self._kept], np.concatenate(loads)
         solved = self._frontal.solve(adjoint(ties)) * load
         return ties, np.linalg.solve((np.eye(len(load)) + ties @ solved).T, solved.T).T
@@ -175,7 +133,7 @@ class Pencil:
         result[: self.model.meshed] = self.respond(reduced)
         for lines, values in zip(self._lines, untied, strict=True):
             ends = lines.gap.gather(result, values[:, :0])
-            lines.add_untied(lines.inverse @ values - lines.response @ ends, result)
+            lines.add_untied(lines.solve(values) - lines.response @ ends, result)
         return result
 
     def padded(self, vectors: Array) -> Array:
@@ -204,7 +162,7 @@ class Pencil:
         return np.asarray(shifted + self.shift * self.mass(vectors))
 
     def _product(
-        self, affine: Sequence[complex], weights: list[Weights], pmls: list[Array], vectors: Array
+        self, affine: Sequence[complex], weights: list[Weights], pmls: list[Sparse], vectors: Array
     ) -> Array:
         model, result = self.model, np.zeros(vectors.shape, complex)
         products = model.affine_products(vectors[: model.size], stiffness=bool(affine[0]))

@@ -12,22 +12,34 @@ import numpy as np
 import scipy.sparse.linalg
 
 from femqnm.fem.arrays import Array, Sparse, scattered_sum, times
+from femqnm.fem.layered.uniform.plane_waves import line_admittances
 from femqnm.solve.factors.frontal import Block
 from femqnm.solve.factors.pencil import Pencil
 
 _THIN = 4.0  # skin depths
 _MILD = 0.1  # the largest loss tangent that is left out
+_ABSORBING = 0.3  # and the most e-foldings by which a wave may decay through a layer
 
 
 class RoughPencil(Pencil):
     """Only `respond` may be used."""
+
+    def _eliminate_lines(self) -> list[Array]:
+        """The exact admittances, which need no elements however thick the gaps are."""
+        return [line_admittances(gap, self.k) for gap in self.model.gaps]
 
     def _is_real(self) -> bool:
         for pattern in self.model.layout.patterns:
             soft = any(
                 pattern.conductors[label] and not pattern.hard[label] for label in pattern.present
             )
-            if soft or (abs(pattern.epsilon.imag) > _MILD * pattern.epsilon.real).any():
+            if (
+                soft
+                or pattern.volumes
+                or (abs(pattern.epsilon.imag) > _MILD * pattern.epsilon.real).any()
+            ):
+                return False
+            if abs(self.k * np.sqrt(pattern.epsilon).imag.max()) * pattern.thickness > _ABSORBING:
                 return False
         return self.model.standing and not np.iscomplexobj(self.shift)
 

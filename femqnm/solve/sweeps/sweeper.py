@@ -147,7 +147,9 @@ def layered_spectra(
 ) -> list[Spectrum]:
     """S of one cell under several incidences, each given as a stack."""
     k, lights = frequencies * WAVENUMBER_PER_GHZ, [stack.incidence for stack in stacks]
-    mesh = Discretisation(stacks[0], k.max() / SWEEP_TOP, accuracy, memory_gb, lights=lights)
+    mesh = Discretisation(
+        stacks[0], k.max() / SWEEP_TOP, accuracy, memory_gb, lights=lights, lowest=k.min()
+    )
     ports = [ports_of(stack, k) for stack in stacks]
     check_points(len(k) * len(stacks), max(map(len, ports)), memory_gb)
     with tuned_threads():

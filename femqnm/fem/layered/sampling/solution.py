@@ -27,9 +27,7 @@ class Solution:
     ) -> None:
         self.model, self.k, self.vector = model, k, vector
         self.incident = np.zeros(len(model.channels[0])) if incident is None else incident
-        # A sheet that was thickened for its losses moves the faces behind it by this much.
-        self._close = 1e-12 * model.layout.size
-        self._close += abs(model.layout.depths[-1] - model.layout.stack.thickness)
+        self._close = 1e-12 * model.layout.size + model.layout.swelling
 
     @cached_property
     def _gaps(self) -> list[tuple[float, float, float, UniformField]]:

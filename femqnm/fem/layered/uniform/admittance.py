@@ -24,6 +24,7 @@ class Medium(NamedTuple):
     ratio: float = 1.0
     conductor: Conductor | None = None
     hard: bool = False  # a conductor that is nearly perfect
+    inside: bool = False  # a conductor that needs elements inside it
 
     @property
     def densest(self) -> float:

@@ -65,6 +65,18 @@ class GapResponse:
         return np.asarray(self._fields[side] / self._total)
 
 
+def line_admittances(gap: UniformRun, k: complex) -> Array:
+    """The exact admittances of a gap's lines between its faces, shape (line, face, face)."""
+    response = GapResponse(gap, np.array([k]), gap.line_cutoffs)
+    lines = gap.plan.polarization, np.arange(gap.lines)
+    y = np.empty((gap.lines, len(gap.faces), len(gap.faces)), complex)
+    if len(gap.faces) == 2:
+        y[:, 0, 1] = y[:, 1, 0] = -response.across()[lines]
+    for index, side in enumerate(gap.sides):
+        y[:, index, index] = response.at_face(side)[lines]
+    return y
+
+
 class PlaneWaves:
     """`vectors[wave]` are those of the walls. Amplitudes are [wave, face and x or y, vector]."""
 

@@ -1,9 +1,16 @@
 """A run of uniform layers between two ends, each a meshed face, solid metal or a half-space.
 
 The field is a Floquet series. Its low waves are finite-element lines along z, and the rest are
-condensed onto the faces. A face's own sum converges slowly, so it is split: a screened
-admittance, which is local in the plane, is summed over the face's discrete waves, and the
-rapidly converging remainder over exact ones. Two faces therefore need no common mesh.
+condensed onto the faces: each adds its admittance y(kappa) times the square of its amplitude.
+
+Near an edge that sum converges slowly, so it is split as in Ewald's method:
+
+    sum of y = sum of y_screened + sum of (y - y_screened).
+
+The screened admittance equals y for high waves and is smooth at kappa = 0, which makes it local in
+the plane. So it can be summed over the face's discrete waves, of which there are only as many as
+unknowns. The remainder falls like a Gaussian, and is summed over exact waves. Two faces couple
+through exact waves alone, and therefore need no common mesh.
 """
 
 from __future__ import annotations
@@ -12,23 +19,24 @@ import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 
-from femqnm.fem.arrays import Array
+from femqnm.fem.arrays import Array, Sparse
 from femqnm.fem.layered.planes.amplitudes import Amplitudes, CurlWaves
 from femqnm.fem.layered.planes.plane import Plane
 from femqnm.fem.layered.uniform import admittance
 from femqnm.fem.layered.uniform.admittance import Medium
 from femqnm.fem.layered.uniform.condensed import Condensed, Weights
-from femqnm.fem.layered.uniform.floquet_lines import Chain, LineElement
-from femqnm.fem.layered.walls import Walls, directions_of, on_lattice
+from femqnm.fem.layered.uniform.floquet_lines import GROUND, Chain, LineElement, inner_unknowns
+from femqnm.fem.layered.uniform.uniform_plan import LINE_REACH, Tilt, UniformPlan
+from femqnm.fem.layered.walls import Walls, directions_of
 from femqnm.mesh.conductors import Conductor, Surface
 
-LINE_REACH = 2.2  # waves with kappa below this many top wave numbers keep their lines
-_SCREEN_REACH = 3.2  # the remainder ends at this many screening wave numbers
-_COUPLING_REACH = 10.0  # and at kappa d = 10 between two faces
+__all__ = ["LINE_REACH", "End", "HalfSpace", "MeshedFace", "Tilt", "UniformRun"]
+
+_EVEN = np.array([[[0.5, 0.5], [0.5, 0.5]]])  # |e1 + e2|^2 / 2 on the two faces of a film
+_ODD = np.array([[[0.5, -0.5], [-0.5, 0.5]]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,69 +60,14 @@ class HalfSpace:
 End = MeshedFace | HalfSpace | Conductor | None  # None is perfect metal
 
 
-class Tilt(NamedTuple):
-    """A wave vector on top of the walls': its axes, its largest size, and how far it is felt."""
-
-    axes: tuple[bool, bool] = (False, False)
-    largest: float = 0.0
-    reach: float = 0.0
-
-
-@dataclass(frozen=True)
-class UniformPlan:
-    """The discrete choices: the waves, those of them that are lines, and the lines' elements."""
-
-    screening: float
-    is_low: Array  # the waves that are lines. They stay so when a change of period moves them.
-    near: float  # waves below this feel a tilt exactly
-    orders: tuple[Array, Array]
-    polarization: Array
-    wave: Array
-    elements: list[tuple[int, int]]  # count and order in each layer
-
-    @classmethod
-    def choose(
-        cls,
-        media: list[Medium],
-        ends: tuple[End, End],
-        walls: tuple[Walls, Walls],
-        top: float,
-        tilt: Tilt,
-    ) -> UniformPlan:
-        """Choose for wave numbers up to `top`."""
-        outside = [end.epsilon for end in ends if isinstance(end, HalfSpace)]
-        densest = top * math.sqrt(max([medium.densest for medium in media] + outside))
-        screening = LINE_REACH * densest
-        faces = sum(isinstance(end, MeshedFace) for end in ends)
-        # Without a face no wave feeds another, so only those that can be ports matter.
-        low = screening if faces else 1.5 * densest
-        near = max(low + tilt.largest, tilt.reach) if faces else low
-        reach = max(_SCREEN_REACH * screening, near) if faces else low
-        if faces == 2:
-            depth = sum(m.thickness * math.sqrt(min(m.ratio, 1.0)) for m in media)
-            reach = max(reach, _COUPLING_REACH / depth)
-        orders = walls[0].orders(reach), walls[1].orders(reach)
-        x, y = walls[0].waves(orders[0]), walls[1].waves(orders[1])
-        cutoffs, cos, sin = directions_of((x, y))
-        has_x = np.outer(x.exist[1], y.exist[0]).ravel()
-        has_y = np.outer(x.exist[0], y.exist[1]).ravel()
-        exist = [cos**2 * has_x + sin**2 * has_y > 0.5, sin**2 * has_x + cos**2 * has_y > 0.5]
-        low *= 1 + 1.3e-6  # so that rounding cannot put a wave on both sides
-        polarization, wave = np.nonzero(np.array(exist) & (cutoffs < low**2) & on_lattice((x, y)))
-        elements = []
-        for medium in media:
-            phase = low * medium.thickness * math.sqrt(max(medium.ratio, 1.0))
-            count = math.ceil(phase / 6)
-            elements.append(
-                (1, 0) if medium.conductor else (count, min(8, 3 + math.ceil(1.5 * phase / count)))
-            )
-        return cls(
-            screening, cutoffs < low**2, max(near, low), orders, polarization, wave, elements
-        )
-
-
 class UniformRun:
-    """Each line's unknowns are: its ends on meshed faces, its other ends, then its inside."""
+    """Side 0 is the front end, and side 1 the back. `sides` lists those that are meshed `faces`.
+
+    Each line's unknowns are: its ends on meshed faces, its other ends, then its inside. The first
+    are *tied* to the faces' unknowns. The rest are in the vector of all unknowns, at `unknowns`.
+    Only modes and fields use the lines. A sweep takes the low waves exactly, so the thickness of
+    the layers costs it nothing.
+    """
 
     def __init__(
         self,
@@ -127,26 +80,41 @@ class UniformRun:
         self.waves = walls[0].waves(plan.orders[0]), walls[1].waves(plan.orders[1])
         cutoffs, self.cos, self.sin = directions_of(self.waves)
         self.cutoffs = cutoffs[None]
-        self.line_cutoffs, self.te = cutoffs[plan.wave], plan.polarization == 1
         self.faces = [end for end in ends if isinstance(end, MeshedFace)]
         self.sides = [side for side in (0, 1) if isinstance(ends[side], MeshedFace)]
-        self.vertices, self.chain = self._chain()
-        self.lines = len(plan.wave)
-        self.unknowns = slice(0, 0)  # of the lines; the model places them
 
-    def _chain(self) -> tuple[list[int], Chain]:
+        self.lines = len(plan.wave)
+        self.line_cutoffs = cutoffs[plan.wave]
+        self.te = plan.polarization == 1
+        self.vertices = self._end_vertices()
+        self.unknowns = slice(0, 0)  # the model places them
+
+    def _end_vertices(self) -> list[int]:
+        """The unknown of a line at each end."""
         grounded = [end is None for end in self.ends]
-        elements = [
-            LineElement(medium.thickness / count, medium.epsilon, order, medium.ratio)
-            for medium, (count, order) in zip(self.media, self.plan.elements, strict=True)
-            for _ in range(count)
-        ]
-        if not elements:
-            return [-any(grounded)] * 2, Chain([], [], 1 - any(grounded))
-        kept = [side for side in (0, 1) if not grounded[side]]
-        kept.sort(key=lambda side: not isinstance(self.ends[side], MeshedFace))
-        vertices = [kept.index(side) if side in kept else -1 for side in (0, 1)]
-        return vertices, Chain([], [], len(kept)).extended(elements, *vertices)
+        if not self.media:  # both ends are one point
+            return [GROUND if any(grounded) else 0] * 2
+        free = [side for side in (0, 1) if not grounded[side]]
+        free.sort(key=lambda side: side not in self.sides)
+        return [free.index(side) if side in free else GROUND for side in (0, 1)]
+
+    @cached_property
+    def line_size(self) -> int:
+        """The unknowns of one line, tied ones included."""
+        divisions = self.plan.divisions
+        joints = max(sum(division.repeats for division in divisions) - 1, 0)
+        inner = sum(division.repeats * inner_unknowns(division.order) for division in divisions)
+        return max(self.vertices) + 1 + joints + inner
+
+    @cached_property
+    def chain(self) -> Chain:
+        """The elements of the lines, from front to back."""
+        elements = []
+        for layer, share, repeats, order in self.plan.divisions:
+            medium = self.media[layer]
+            element = LineElement(share * medium.thickness, medium.epsilon, order, medium.ratio)
+            elements += [element] * repeats
+        return Chain([], [], max(self.vertices) + 1).extended(elements, *self.vertices)
 
     @cached_property
     def floquet(self) -> list[Amplitudes]:
@@ -161,39 +129,42 @@ class UniformRun:
 
     @cached_property
     def ties(self) -> list[Array]:
-        """Each face's map to the ends of the lines."""
+        """Each face's map to the ends of the lines, shape (line, unknown of the face)."""
         return [face.rows(self.plan.polarization, self.plan.wave) for face in self.floquet]
 
     @cached_property
-    def matrices(self) -> tuple[Array, Array]:
+    def matrices(self) -> tuple[Sparse, Sparse]:
         """K and M of the lines without PML."""
         return self.chain.matrices(self.line_cutoffs, self.te)
 
     @cached_property
-    def metal(self) -> dict[Surface, Array]:
-        """The matrix that each admittance of lossy metal multiplies, the same for every line."""
-        found: dict[Surface, Array] = {}
-        unit = np.eye(self.chain.size + 1)[:, :-1]  # vertex -1 is held at zero
-        terms = [
-            ((end, "surface"), unit[vertex])
-            for end, vertex in zip(self.ends, self.vertices, strict=True)
-            if isinstance(end, Conductor)
-        ]
-        media = (
-            m
-            for m, (count, _) in zip(self.media, self.plan.elements, strict=True)
-            for _ in range(count)
-        )
-        for medium, numbers in zip(media, self.chain.numbers, strict=True):
+    def surfaces(self) -> list[Surface]:
+        """The admittances of the conductors in the run and at its ends."""
+        found = [(end, "surface") for end in self.ends if isinstance(end, Conductor)]
+        for medium in self.media:
             if medium.conductor:
-                front, back = unit[numbers] / math.sqrt(2)
-                terms += [
-                    ((medium.conductor, "even"), front + back),
-                    ((medium.conductor, "odd"), front - back),
-                ]
-        for key, row in terms:
-            found[key] = found.get(key, 0) + np.outer(row, row)
-        return found
+                roles = ["volume"] if medium.inside else ["even", "odd"]
+                found += [(medium.conductor, role) for role in roles]
+        return list(dict.fromkeys(found))
+
+    @cached_property
+    def metal(self) -> dict[Surface, Sparse]:
+        """The matrix of the lines that each of those admittances multiplies."""
+        blocks: dict[Surface, list[tuple[Array, Array]]] = {key: [] for key in self.surfaces}
+        for end, vertex in zip(self.ends, self.vertices, strict=True):
+            if isinstance(end, Conductor):
+                blocks[end, "surface"].append((np.array([vertex]), np.ones((1, 1, 1))))
+        media = [
+            self.media[part.layer] for part in self.plan.divisions for _ in range(part.repeats)
+        ]
+        chain = self.chain
+        for medium, element, numbers in zip(media, chain.elements, chain.numbers, strict=True):
+            if medium.conductor and medium.inside:
+                blocks[medium.conductor, "volume"].append((numbers, np.add(*element.masses())))
+            elif medium.conductor:
+                blocks[medium.conductor, "even"].append((numbers, _EVEN))
+                blocks[medium.conductor, "odd"].append((numbers, _ODD))
+        return {key: chain.assembled(parts, self.lines) for key, parts in blocks.items()}
 
     def gather(self, vectors: Array, inside: Array) -> Array:
         """The lines' values, shape (lines, unknowns, vectors), given their untied unknowns."""
@@ -205,7 +176,7 @@ class UniformRun:
 
     def inside(self, vectors: Array) -> Array:
         """The lines' untied unknowns: a view, shape (lines, unknowns, vectors)."""
-        untied = self.chain.size - len(self.faces)
+        untied = self.line_size - len(self.faces)
         return vectors[self.unknowns].reshape(self.lines, untied, vectors.shape[1])
 
     def scatter_ends(self, currents: Array, result: Array) -> None:
@@ -213,26 +184,34 @@ class UniformRun:
         for index, (face, tie) in enumerate(zip(self.faces, self.ties, strict=True)):
             result[face.unknowns] += tie.conj().T @ currents[:, index]
 
+    def _ahead_of(self, side: int) -> tuple[list[Medium], End]:
+        """The layers in the order in which one end sees them, and the other end."""
+        return (self.media, self.ends[1]) if side == 0 else (self.media[::-1], self.ends[0])
+
     def _sight(self, side: int) -> tuple[list[Medium], Medium | Conductor | None]:
         """The layers that a face looks into, and what lies beyond them.
 
         An opposite face is taken to reflect nothing; the exact waves make up for that.
         """
-        media, far = (self.media, self.ends[1]) if side == 0 else (self.media[::-1], self.ends[0])
+        media, far = self._ahead_of(side)
         if isinstance(far, MeshedFace):
             return media[:-1], media[-1]._replace(thickness=math.inf)
         return media, Medium(math.inf, far.epsilon) if isinstance(far, HalfSpace) else far
 
     def _static(self, side: int, cutoffs: Array, screened: bool) -> Array:
-        """The static energy of a unit curl at a face. If `screened`, no other face is seen."""
-        media, far = (self.media, self.ends[1]) if side == 0 else (self.media[::-1], self.ends[0])
+        """The static magnetic energy of waves whose curl at a face is 1.
+
+        It is 1 / kappa in open space, and coth(kappa d) / kappa with a short at the distance d.
+        If `screened`, an opposite face is not seen.
+        """
+        media, far = self._ahead_of(side)
         clear = list(itertools.takewhile(lambda medium: not medium.hard, media))
         kappa = np.sqrt(cutoffs)
-        if len(clear) == len(media) and (
-            isinstance(far, HalfSpace) or (screened and isinstance(far, MeshedFace))
-        ):
+        open_end = isinstance(far, HalfSpace) or (screened and isinstance(far, MeshedFace))
+        if open_end and len(clear) == len(media):
             return np.asarray(1 / kappa)
-        return np.asarray(1 / (kappa * np.tanh(kappa * sum(medium.thickness for medium in clear))))
+        distance = sum(medium.thickness for medium in clear)
+        return np.asarray(1 / (kappa * np.tanh(kappa * distance)))
 
     def static_weights(self, cutoffs: Array) -> Weights:
         """The same for exact waves: on the one face, or y11, y12 and y22 of two."""
@@ -242,10 +221,11 @@ class UniformRun:
         kappa = np.sqrt(cutoffs)
         depth = np.minimum(kappa * sum(medium.thickness for medium in self.media), 50.0)
         shielded = any(medium.hard for medium in self.media)
-        return [on_faces[0], (shielded - 1) / (kappa * np.sinh(depth)), on_faces[1]]
+        mutual = 0 * kappa if shielded else -1 / (kappa * np.sinh(depth))
+        return [on_faces[0], mutual, on_faces[1]]
 
     def _seen_from(self, side: int, eigenvalue: complex, cutoffs: Array, screened: Array) -> Array:
-        """The admittance at one face."""
+        """The admittance at one face, of waves that decay as if their cutoffs were `screened`."""
         media, beyond = self._sight(side)
         load: Array | complex | None = None
         if isinstance(beyond, Medium):
@@ -255,6 +235,7 @@ class UniformRun:
         return admittance.looking_into(eigenvalue, media, load, cutoffs, screened)
 
     def _screened(self, cutoffs: Array) -> Array:
+        """kappa^2, raised for the low waves so that none of them propagates."""
         scale = self.plan.screening**2
         return np.asarray(cutoffs + scale * np.exp(-np.minimum(cutoffs / scale, 50.0)))
 
@@ -264,16 +245,14 @@ class UniformRun:
         )
         screened = self._screened(waves.cutoffs)
 
+        def weights(eigenvalue: complex) -> Weights:
+            return [self._seen_from(side, eigenvalue, waves.cutoffs, screened)]
+
         def magnetic() -> tuple[list[CurlWaves], Weights]:
             curls = face.plane.discrete_curls()
             return [curls], [self._static(side, self._screened(curls.cutoffs), True)]
 
-        return Condensed(
-            [(face.unknowns, waves)],
-            lambda eigenvalue: [self._seen_from(side, eigenvalue, waves.cutoffs, screened)],
-            self._sight(side),
-            magnetic,
-        )
+        return Condensed([(face.unknowns, waves)], weights, self._sight(side), magnetic)
 
     def screened_terms(self) -> list[tuple[MeshedFace, Condensed]]:
         """Each face, and the screened sum over its discrete waves."""
@@ -281,10 +260,10 @@ class UniformRun:
         return [(face, self._screened_term(side, face)) for side, face in pairs]
 
     def remainder_term(self) -> Condensed:
-        """What the waves that are not lines add to those sums."""
+        """The sum over exact waves: y of those that are not lines, less y_screened of all."""
         sides = self.sides
-        high = 1.0 * ~self.plan.is_low[None]  # the others get a harmless cutoff
-        cutoffs = np.where(high, self.cutoffs, self.plan.screening**2)
+        high = 1.0 * ~self.plan.is_low[None]
+        cutoffs = np.where(high, self.cutoffs, self.plan.screening**2)  # harmless for the others
         screened = self._screened(self.cutoffs)
 
         def weights(eigenvalue: complex) -> Weights:
@@ -309,5 +288,5 @@ class UniformRun:
         )
 
     def _curls(self, face: MeshedFace) -> CurlWaves:
-        key = "curls", *(on_faces.alpha.tobytes() for on_faces in self.waves), face.cells.tobytes()
+        key = "curls", *(axis.alpha.tobytes() for axis in self.waves), face.cells.tobytes()
         return face.plane.remembered(key, partial(face.plane.floquet_curls, self.waves, face.cells))
