@@ -103,7 +103,7 @@ class Layout:
         # A nearby cell keeps the band, as it does every choice that follows from it.
         low = min(lowest or _LOWEST * wavenumber, wavenumber)
         self._band = plan.keep("band", lambda: (low, wavenumber))
-        self._layers: list[int] = []  # each pattern's place in the stack
+        self.layer_numbers: list[int] = []  # each pattern's place in the stack
         self.patterns = self._patterns()
         # Lossy sheets without thickness are given a little, which moves the faces behind them.
         self.swelling = max(sum(p.thickness for p in self.patterns) - stack.thickness, 0.0)
@@ -147,7 +147,7 @@ class Layout:
             steps = self.plan.keep(("joins", index), partial(self._joins, pattern, name))
             patterns.append(pattern.nudged(steps) if steps.any() else pattern)
             self.layer_names.append(name)
-            self._layers.append(index)
+            self.layer_numbers.append(index)
         return patterns
 
     def _choose_volumes(self, tolerance: float) -> None:
@@ -159,7 +159,9 @@ class Layout:
                 return []
             return volume_labels(pattern, height_of(self.stack, index), self._band, tolerance)
 
-        for place, (pattern, index) in enumerate(zip(self.patterns, self._layers, strict=True)):
+        for place, (pattern, index) in enumerate(
+            zip(self.patterns, self.layer_numbers, strict=True)
+        ):
             if volumes := self.plan.keep(("volumes", index), partial(labels, pattern, index)):
                 self.patterns[place] = pattern.with_volumes(volumes, self.wavenumber)
 
@@ -249,6 +251,16 @@ class Layout:
             return False
         self.plan.require(("uniform", axis), uniform())
         return True
+
+    @property
+    def is_two_dimensional(self) -> bool:
+        """Whether some axis has no elements."""
+        return any(span.uniform for span in self.spans)
+
+    @property
+    def groups(self) -> list[LayerRun]:
+        """The runs that are meshed."""
+        return [run for run in self.runs if run.kind == "group"]
 
     def backing(self, layer: int) -> Conductor | None:
         """The metal of a wall at this layer, or of the back just past the last; None if perfect."""

@@ -15,7 +15,7 @@ from femqnm.cells.materials import Material
 from femqnm.cells.shapes import Rectangle
 from femqnm.cells.stack import Layer, Stack
 from femqnm.mesh.conductors import Conductor
-from femqnm.mesh.curve_sets import Curves, Floats, Ints
+from femqnm.mesh.curve_sets import Curves, Flags, Floats, Ints
 from femqnm.mesh.frame import Frame
 
 COINCIDENT = 1e-9  # of the period: closer points are one point
@@ -24,6 +24,7 @@ LOSSY_SHEET = 1e-6
 LEAST_METALLIC = 20.0  # a conductor with a smaller permittivity is meshed as a dielectric
 _PROBE_OFFSET = 3e-8
 _PROBE_STATIONS = np.array([1e-3, 0.183, 0.503, 0.791, 1 - 1e-3])
+_FEW_PROBES = 40
 _CHUNK = 2_000_000  # points times sides
 
 
@@ -112,6 +113,8 @@ class Pattern:
             for shift in itertools.product(range(copies[0]), range(copies[1])):
                 moved = wrapped + self.period * shift
                 near = np.flatnonzero((moved <= high).all(axis=1))
+                if not len(near):
+                    continue
                 for part in np.array_split(near, 1 + len(near) * len(outline) // _CHUNK):
                     found[part[outline.encloses(self.frame.points(moved[part]))]] = name
         return found
@@ -162,6 +165,12 @@ class Pattern:
         points = (curves.at(stations) + np.array([step, -step])).ravel()
         return points, self.labels(points)
 
+    @property
+    def visible(self) -> Flags:
+        """Which of the `pieces` have different materials on their two sides."""
+        left, right = self._probes[1].reshape(2, len(_PROBE_STATIONS), -1)
+        return np.asarray((left != right).all(axis=0))
+
     @cached_property
     def present(self) -> tuple[int, ...]:
         """The labels that are not wholly covered."""
@@ -210,7 +219,10 @@ class Pattern:
             return True
         points, labels = self._probes
         image = (2 * position - points.conj()) if axis == 0 else (2j * position + points.conj())
-        return bool((self.labels(image) == labels).all())
+        # A few of the points are enough to rule out most lines.
+        few = slice(None, None, 1 + len(points) // _FEW_PROBES)
+        parts = [few, slice(None)] if len(points) > 10 * _FEW_PROBES else [slice(None)]
+        return all((self.labels(image[part]) == labels[part]).all() for part in parts)
 
 
 def _conductor(

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,15 +21,16 @@ from femqnm.mesh.plan import MeshPlan
 from femqnm.mesh.run_meshes import mesh_runs
 from femqnm.mesh.slices import RunMesh
 from femqnm.solve import ports as port_waves
+from femqnm.solve import remedies
 from femqnm.solve.factors.pencil import Pencil
 from femqnm.solve.factors.rough_pencil import RoughPencil
-from femqnm.solve.limits import check_cell, check_lines, check_model
+from femqnm.solve.limits import check_cell, check_layers, check_lines, memory_limit, refuse_above
+from femqnm.solve.memory import model_bytes, outline_bytes
 
 SymmetryClass = tuple[bool, ...]  # per axis: whether the low mirror wall is electric
 HEADROOM = 1.3  # the condensation holds up to this many times the mesh's wave number
 _TILT_ROOM = 1.2  # by about this much a sweep stays below that
 _PORT_ROOM = 1.2  # and by this much an analysis may go past it
-_SHORT_LINES = 3000  # unknowns
 _LEAST_ORDERS = 3.3  # that feel a tilt exactly
 
 
@@ -73,10 +75,14 @@ class Discretisation:
             "highest orders", lambda: self._highest_orders(frame) if reduce_uniform_axes else None
         )
         self.layout = Layout(stack, k, accuracy, (x, y), self.plan, frame, highest_orders, lowest)
+        self._lowest = lowest
         self._meshes: dict[SymmetryClass, dict[LayerRun, RunMesh]] = {}
         self._models: dict[SymmetryClass, StackOperator] = {}
         self._pencils: dict[SymmetryClass, Pencil] = {}
         self._meshed: set[SymmetryClass] = self.plan.keep("sectors", set)
+        if plan is None:
+            check_layers(self.layout, memory_gb)
+            self._check_outlines()
         for sector in list(self._meshed):
             self.meshes(sector)  # so that a mesh that cannot follow says so now
 
@@ -149,12 +155,43 @@ class Discretisation:
     def model(self, sector: SymmetryClass) -> StackOperator:
         """The operator of one sector."""
         if sector not in self._models:
-            model = StackOperator(
-                self.layout, self.meshes(sector), self.walls(sector), self.top, self.tilt
-            )
-            check_model(model, self.memory_gb, len(self.coupled(sector)), bool(self.lights))
+            model = self._numbered(sector)
+            self._check_model(model, sector, rough=True)
+            if not self.lights:
+                check_lines(model, self.memory_gb)
             self._models[sector] = model
         return self._models[sector]
+
+    def _numbered(self, sector: SymmetryClass) -> StackOperator:
+        """The operator with its unknowns numbered. It makes its matrices only when asked."""
+        meshes, walls = self.meshes(sector), self.walls(sector)
+        return StackOperator(self.layout, meshes, walls, self.top, self.tilt)
+
+    def _check_outlines(self) -> None:
+        needed = outline_bytes(self.layout)
+        remedy = partial(self._remedy, needed, (False, False), rough=True)
+        what = f"this cell's outlines at accuracy {self.accuracy.name}"
+        refuse_above(self.memory_gb, needed, what, remedy, lower_bound=True)
+
+    def _check_model(self, model: StackOperator, sector: SymmetryClass, rough: bool) -> None:
+        needed = model_bytes(model, len(self.coupled(sector)), rough)
+        remedy = partial(self._remedy, needed, sector, rough)
+        what = f"this cell's {model.meshed:,} unknowns at accuracy {self.accuracy.name}"
+        refuse_above(self.memory_gb, needed, what + remedies.cause(self.layout), remedy)
+
+    def _remedy(self, needed: float, sector: SymmetryClass, rough: bool) -> str:
+        """A change with which the sector fits, found by numbering the unknowns of a few."""
+        room = 1e9 * memory_limit(self.memory_gb)
+
+        def estimate(stack: Stack, accuracy: Accuracy) -> float:
+            other = Discretisation(
+                stack, self.k, accuracy, math.inf, lights=self.lights, lowest=self._lowest
+            )
+            if (least := outline_bytes(other.layout)) > room:
+                return least
+            return model_bytes(other._numbered(sector), len(other.coupled(sector)), rough)
+
+        return remedies.remedy(self.layout, needed, room, estimate)
 
     def pencil(
         self, sector: SymmetryClass, k: complex, within: float = 0.0, rough: bool = False
@@ -165,12 +202,13 @@ class Discretisation:
         """
         model, last = self.model(sector), self._pencils.pop(sector, None)
         # Without loss, the same factors can serve an eigensolve too, if the lines are short.
-        shared = model.lossless and model.size - model.meshed < _SHORT_LINES
+        shared = model.lossless and not model.long_lines
         kind = RoughPencil if rough and not shared else Pencil
         if last is None or abs(last.k - k) > (within + 1e-3) * abs(k) or type(last) is not kind:
             del last
             if kind is Pencil:
                 check_lines(model, self.memory_gb)
+                self._check_model(model, sector, rough=False)
             # Round numbers can be exact resonances of an inner layer, where factors break down.
             last = kind(model, k * (1 + 1.37e-4))
         self._pencils[sector] = last

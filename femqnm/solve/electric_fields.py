@@ -238,7 +238,8 @@ def _driven(mesh: Discretisation, sector: SymmetryClass, port: Port, tangential:
     source = model.channel_sources((-2j * model.channel_admittances(k) * incident)[:, None])
     if not source.any():  # the wave meets solid metal
         return Solution(model, k, source[:, 0], incident)
-    pencil, projection, residual = mesh.pencil(sector, k), Projection(model), source
+    pencil = mesh.pencil(sector, k, rough=bool(model.hard.any()))
+    projection, residual = Projection(model), source
     vector = np.zeros_like(source)
     for _ in range(_STEPS):  # the factors are near, not exact, so their corrections form a basis
         correction = pencil.precondition(residual)

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 import os
-
-import numpy as np
+from collections.abc import Callable
 
 from femqnm.cells.stack import Stack
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import InputError
-from femqnm.fem.layered.planes.tensor_plane import TensorPlane
 from femqnm.fem.layered.stack_operator import StackOperator
-from femqnm.fem.layered.uniform.uniform_run import LINE_REACH
+from femqnm.mesh.layout import Layout
+from femqnm.parallel import claim_memory
+from femqnm.solve import memory
 
 DEFAULT_MEMORY_GB = 8.0
 MEMORY_VARIABLE = "FEMQNM_MAX_MEMORY_GB"
 MOST_POINTS = 1_000_000
 _SMALLEST_CELL = 1e-3  # wavelengths
+_UNITS = "Check the units: bare lengths are in mm and bare frequencies in GHz"
+_SMALLER = f"{_UNITS}. If they are right, take a smaller cell"
 
 
 def memory_limit(requested: float | None) -> float:
@@ -32,78 +34,65 @@ def memory_limit(requested: float | None) -> float:
     raise InputError(f"{name} must be a positive number of GB; got {value!r}")
 
 
-def _refuse_above(limit: float | None, needed: float, what: str, remedy: str) -> None:
-    if needed > memory_limit(limit) * 1e9:
+def refuse_above(
+    limit: float | None,
+    needed: float,
+    what: str,
+    remedy: str | Callable[[], str],
+    lower_bound: bool = False,
+) -> None:
+    """Refuse `what` if it needs more bytes than the limit in GB. Only then is `remedy` sought."""
+    gigabytes = memory_limit(limit)
+    if needed > gigabytes * 1e9:
+        amount = f"{'at least' if lower_bound else 'about'} {needed / 1e9:.3g} GB"
         raise InputError(
-            f"{what} would need about {needed / 1e9:.3g} GB, above the limit of "
-            f"{memory_limit(limit):g} GB. {remedy}, or raise the limit with --max-memory, "
+            f"{what} would need {amount}, above the limit of {gigabytes:g} GB. "
+            f"{remedy() if callable(remedy) else remedy}, or raise the limit with --max-memory, "
             f"max_memory_gb or {MEMORY_VARIABLE}"
         )
+    claim_memory(needed / (gigabytes * 1e9))
 
 
 def check_cell(stack: Stack, k: float, top: float, limit: float | None) -> None:
-    """A lower estimate from the cell's size in wavelengths and its corners, before meshing."""
+    """Its size in wavelengths and its corners, before its geometry is even looked at."""
     wavelength, size = 2 * math.pi / k, max(stack.period)
-    depth = sum(layer.thickness for layer in stack.layers)
     where = f"at {k / WAVENUMBER_PER_GHZ:.4g} GHz, period = {size:g} mm"
-    units = "Check the units: bare lengths are in mm and bare frequencies in GHz"
-    if max(size, depth) < _SMALLEST_CELL * wavelength:
+    if max(size, stack.thickness) < _SMALLEST_CELL * wavelength:
         raise InputError(
             f"{where} is only {size / wavelength:.1e} wavelengths, and the least is "
-            f"{_SMALLEST_CELL:g}. {units}"
+            f"{_SMALLEST_CELL:g}. {_UNITS}"
         )
-    materials = [
-        m for one in stack.layers for m in (one.material, *(s.material for s in one.shapes))
-    ]
-    media = [m.densest for m in materials if not m.metal] + [stack.front, stack.back or 1]
-    reach = LINE_REACH * top * math.sqrt(max(media))
-    lines = math.prod(1 + reach * period / (2 * math.pi) for period in stack.period)
-    per_line = 50
-    corners = max(sum(len(c) for s in layer.shapes for c in s.contours()) for layer in stack.layers)
-    face = 2 * lines + 8 * corners
-    # Even a bare slab has a port, and a column of S, for every open order.
-    needed = 64 * lines * per_line**2 + 64 * (face if corners else lines / 2) ** 2
-    what = (
-        f"{where} is {size / wavelength:.3g} wavelengths and the total thickness "
-        f"{depth / wavelength:.3g}; with {corners} corners in a layer, at least "
-        f"{face + lines * per_line:.2g} unknowns"
-    )
-    crowded = 64 * (8 * corners) ** 2 > needed / 2
-    _refuse_above(limit, needed, what, "Draw fewer corners or pixels" if crowded else units)
+    needed = memory.cell_bytes(stack, top)
+    if needed.corners > needed.waves:
+        what = f"a layer with {memory.corner_count(stack):,} corners"
+        refuse_above(limit, sum(needed), what, "Draw fewer corners or pixels", lower_bound=True)
+    what = f"{where} is {size / wavelength:.3g} wavelengths, and its Floquet orders"
+    refuse_above(limit, sum(needed), what, _SMALLER, lower_bound=True)
 
 
-def model_bytes(model: StackOperator, sectors: int = 1, rough: bool = False) -> float:
-    """The peak memory of the factors and bases of so many sectors, good to about a factor of 2."""
-    entry = 8 if model.standing and (model.lossless or rough) else 16
-    faces = {f.unknowns.start: f for gap in model.gaps for f in gap.faces}.values()
-    sizes = np.array([face.unknowns.stop - face.unknowns.start for face in faces], dtype=float)
-    kept, passing = 3 * (sizes**2).sum(), 3 * (sizes**2).sum() + 8 * sizes.max(initial=0) ** 2
-    inner = model.meshed - sizes.sum()
-    widest = max((len(slab.matrices.edges) for slab in model.slabs), default=0)
-    for gap in model.gaps:
-        for face in gap.faces:
-            # A tensor grid's map to the Floquet waves is never formed.
-            width = 0 if isinstance(face.plane, TensorPlane) else face.free.sum()
-            kept += 2 * gap.cutoffs.size * (120 / sectors + 3 * width)
-    kept += sum(
-        8 * (plane.cells * plane.order**2) ** 2
-        for plane in {face.plane for face in faces}
-        if not isinstance(plane, TensorPlane)
-    )
-    kept += inner * (700 + 0.35 * widest)
-    return float(entry * (sectors * kept + passing) + 2000 * sectors * model.meshed)
-
-
-def check_model(model: StackOperator, limit: float | None, sectors: int, rough: bool) -> None:
-    """The closer estimate from the numbered unknowns, before any matrix is assembled."""
-    what = f"this cell's {model.size:,} unknowns at accuracy {model.layout.accuracy.name}"
-    _refuse_above(
-        limit, model_bytes(model, sectors, rough), what, "Lower the accuracy or simplify the shapes"
-    )
+def check_layers(layout: Layout, limit: float | None) -> None:
+    """The layers that need elements, before they are meshed."""
+    if needed := memory.layer_bytes(layout):
+        layer = max(needed, key=needed.__getitem__)
+        wavelength = layout.wavelength(range(layer, layer + 1))
+        thickness = layout.patterns[layer].thickness
+        what = (
+            f"at {layout.wavenumber / WAVENUMBER_PER_GHZ:.4g} GHz, {layout.layer_names[layer]} is "
+            f"{thickness / wavelength:.3g} wavelengths thick and {layout.size / wavelength:.3g} "
+            "wide in its material, and its elements"
+        )
+        remedy = _SMALLER
+        if thickness > layout.size:
+            remedy = f"{_UNITS}. Thickness is free only without shapes, so make this layer thinner"
+        refuse_above(limit, sum(needed.values()), what, remedy, lower_bound=True)
 
 
 def check_lines(model: StackOperator, limit: float | None) -> None:
-    """TODO"""
+    """The elements that modes and fields need in plain layers."""
+    thickest = max(sum(medium.thickness for medium in gap.media) for gap in model.gaps)
+    what = f"the modes or the field in {thickest:g} mm of plain layers"
+    remedy = "Use a sweep, which takes any thickness, or make a thick substrate the half-space"
+    refuse_above(limit, memory.line_bytes(model), what, remedy)
 
 
 def check_points(points: int, ports: int, limit: float | None) -> None:
@@ -111,4 +100,4 @@ def check_points(points: int, ports: int, limit: float | None) -> None:
     if points > MOST_POINTS:
         raise InputError(f"points must be at most {MOST_POINTS:,}; got {points:,}")
     what = f"S at {points:,} points between {ports} ports"
-    _refuse_above(limit, 200.0 * points * ports**2, what, "Ask for fewer points")
+    refuse_above(limit, 200.0 * points * ports**2, what, "Ask for fewer points")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse
@@ -60,7 +60,6 @@ class PatternedRun:
         self.layout, self.run, self.mesh, self.walls = layout, run, mesh, walls
         self._planes: dict[PlaneMesh, Plane] = {}
         self.slabs: list[Slab] = []
-        self.guides: list[Condensed] = []
         self.hard: list[Array] = []  # unknowns that perfect metal would remove
         self._skins: list[tuple[Conductor, MeshedFace, Array]] = []
         sheet = None
@@ -82,7 +81,12 @@ class PatternedRun:
             for index, face in enumerate(self._meshes)
         ]
         self._add_slabs(numbering, 1 if sheet else mesh.order)
-        self.guides = sheet.terms(self.faces) if sheet else []
+        self.sheet = sheet
+
+    @cached_property
+    def guides(self) -> list[Condensed]:
+        """The term of a thin sheet's openings, if it has one. Their modes are found only now."""
+        return self.sheet.terms(self.faces) if self.sheet else []
 
     def plane(self, mesh: PlaneMesh) -> Plane:
         """The finite elements on one of the group's meshes."""
@@ -226,7 +230,13 @@ def _face_mass(plane: Plane, cells: Array) -> Sparse:
 
 
 def _embedded(face: MeshedFace, matrices: PlaneMatrices) -> tuple[slice, Sparse]:
-    embed = matrices.plane.embed(face.plane)
-    if embed is None:
-        embed = scipy.sparse.identity(len(face.free), format="csr")
-    return face.unknowns, embed[matrices.edges][:, face.plane.ordered(face.free)]
+    """A face's unknowns, and their map to the edge unknowns of a slab, whose grid may be finer."""
+
+    def embedding() -> Sparse:
+        embed = matrices.plane.embed(face.plane)
+        if embed is None:
+            embed = scipy.sparse.identity(len(face.free), format="csr")
+        return embed[matrices.edges][:, face.plane.ordered(face.free)]
+
+    key = "embedding", face.plane, matrices.edges.tobytes(), face.free.tobytes()
+    return face.unknowns, matrices.plane.remembered(key, embedding)

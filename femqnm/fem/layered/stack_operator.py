@@ -25,6 +25,8 @@ from femqnm.mesh.conductors import Conductor, Surface
 from femqnm.mesh.layout import LayerRun, Layout
 from femqnm.mesh.slices import RunMesh
 
+_LONG_LINE = 100  # unknowns
+
 
 @dataclass(frozen=True, eq=False)
 class Opening:
@@ -122,6 +124,16 @@ class StackOperator:
             )
             plan = self.layout.plan.keep(key, choose)
             self.gaps.append(UniformRun(media, ends, self.walls, plan))
+
+    @property
+    def dense_faces(self) -> list[MeshedFace]:
+        """The faces that look into a gap, from front to back. Their matrices are dense."""
+        return list(dict.fromkeys(face for gap in self.gaps for face in gap.faces))
+
+    @property
+    def long_lines(self) -> bool:
+        """Whether some gap is so thick that its lines are worth avoiding."""
+        return any(gap.line_size > _LONG_LINE for gap in self.gaps)
 
     @cached_property
     def condensed(self) -> list[Condensed]:

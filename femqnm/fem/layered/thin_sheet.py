@@ -23,8 +23,8 @@ from femqnm.fem.layered.uniform.uniform_run import MeshedFace
 from femqnm.mesh.layout import Layout
 from femqnm.mesh.pattern import LOSSY_SHEET, Pattern
 
-_LARGEST_GUIDE = 3000  # unknowns; beyond this its eigenproblems cost more than they save
 _EXACT_PHASE = 0.5  # k d, up to which the modes are condensed
+_TM_MARGIN = 1.7  # provided that no TM mode, whose admittance has a pole, is nearer its cutoff
 _STATIC_PHASE = 0.25  # and up to which the static field is good to about 5e-4
 
 
@@ -48,14 +48,14 @@ class ThinSheet:
         k = top * math.sqrt(sheet.medium.densest)
 
         def method() -> str:
+            """Either "exact", or "static" beside one linear slab, or else "slabs" alone."""
             size = plane.free(sheet.metal)[0].sum()
-            if size >= _LARGEST_GUIDE and not sheet._negligible:
+            if size >= layout.accuracy.largest_guide and not sheet._negligible:
                 return "slabs"
             simple = not (tilted or pattern.lossy_metal) and sheet.medium.ratio == 1
-            if simple and size and k * pattern.thickness < _EXACT_PHASE:
-                cutoffs = sheet._modes[1].tm_cutoffs
-                if cutoffs.min(initial=np.inf) > (1.7 * k) ** 2:
-                    return "exact"
+            short = k * pattern.thickness < _EXACT_PHASE
+            if simple and size and short and sheet._guide.all_tm_above((_TM_MARGIN * k) ** 2):
+                return "exact"
             return "static" if k * pattern.thickness < _STATIC_PHASE else "slabs"
 
         walls = tuple(axis.electric for axis in plane.walls)
@@ -67,41 +67,57 @@ class ThinSheet:
         return self.medium.thickness < 2 * LOSSY_SHEET * self.layout.size
 
     @property
-    def _modes(self) -> tuple[Waveguide, GuidedModes]:
-        def solve() -> tuple[Waveguide, GuidedModes]:
-            guide = Waveguide(self.plane, self.metal, self.layout.size)
-            return guide, self.layout.plan.heavy.get(guide.fingerprint, guide.modes)
+    def _guide(self) -> Waveguide:
+        make = partial(Waveguide, self.plane, self.metal, self.layout.size)
+        return self.plane.remembered(("openings", self.metal.tobytes()), make)
+
+    @property
+    def _modes(self) -> GuidedModes:
+        def solve() -> GuidedModes:
+            # Sheets that are alike, or one that a parameter leaves alone, share their modes.
+            return self.layout.plan.heavy.get(self._guide.fingerprint, self._guide.modes)
 
         return self.plane.remembered(("modes", self.metal.tobytes()), solve)
 
     def terms(self, faces: list[MeshedFace]) -> list[Condensed]:
         """What the modes add between the two faces."""
-        medium, key = self.medium, self.metal.tobytes()
-        if not self.exact and (self._negligible or not self.plane.free(self.metal)[0].any()):
-            return []
-        guide, modes = self._modes
         if self.exact:
-            waves = self.plane.remembered(("guide", key), partial(guide.amplitudes, modes))
-            exact = partial(admittance.guide, medium=medium, cutoffs=waves.cutoffs)
-            return [Condensed([(face.unknowns, waves) for face in faces], exact, medium)]
+            return [self._exact_term(faces)]
+        if self._negligible or not self.plane.free(self.metal)[0].any():
+            return []
+        return [self._static_term(faces)]
+
+    def _exact_term(self, faces: list[MeshedFace]) -> Condensed:
+        """Each mode is a line through the sheet."""
+        key = "guide", self.metal.tobytes()
+        waves = self.plane.remembered(key, lambda: self._guide.amplitudes(self._modes))
+        weights = partial(admittance.guide, medium=self.medium, cutoffs=waves.cutoffs)
+        return Condensed([(face.unknowns, waves) for face in faces], weights, self.medium)
+
+    def _static_term(self, faces: list[MeshedFace]) -> Condensed:
+        """A mode sags between the faces as a cosh, and so holds less energy than the slab gives.
+
+        That of a TM mode is electric, and goes as -k^2 eps. That of a TE mode is magnetic.
+        """
+        medium, metal, guide, modes = self.medium, self.metal.tobytes(), self._guide, self._modes
         unknowns = self.plane.ordered(faces[0].free)
         waves = self.plane.remembered(
-            ("sources", key, unknowns.tobytes()), partial(guide.sources, modes, unknowns)
+            ("sources", metal, unknowns.tobytes()), partial(guide.sources, modes, unknowns)
         )
-        on_face, across = admittance.thin_sheet(
-            medium.thickness, waves.cutoffs * [[medium.ratio], [1]]
-        )
+        cutoffs = waves.cutoffs * [[medium.ratio], [1]]
+        on_face, across = admittance.thin_sheet(medium.thickness, cutoffs)
 
         def weights(eigenvalue: complex) -> Weights:
             scale = np.array([[-eigenvalue * medium.epsilon], [1]])
-            return (same := scale * on_face), scale * across, same
+            same = scale * on_face
+            return same, scale * across, same
 
         def magnetic() -> tuple[list[CurlWaves], Weights]:
-            curls = self.plane.remembered(("curls", key), partial(guide.curl_waves, modes))
+            curls = self.plane.remembered(("curls", metal), partial(guide.curl_waves, modes))
             same, other = admittance.thin_sheet(medium.thickness, curls.cutoffs)
             return [curls, curls], (same, other, same)
 
-        return [Condensed([(face.unknowns, waves) for face in faces], weights, medium, magnetic)]
+        return Condensed([(face.unknowns, waves) for face in faces], weights, medium, magnetic)
 
 
 def medium_of(pattern: Pattern) -> Medium:

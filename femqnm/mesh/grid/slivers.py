@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from femqnm.cells.contours import Points
@@ -9,11 +11,12 @@ from femqnm.mesh.curve_sets import Floats, Ints
 from femqnm.mesh.notes import contact_note, joined_note
 from femqnm.mesh.pattern import COINCIDENT, Pattern
 
+_OFF_MIDDLE = 0.4871  # of a cell. A seam between two shapes is likely to lie in the very middle.
+
 
 def cell_labels(pattern: Pattern, lines: tuple[Floats, Floats]) -> Ints:
     """The label of each rectangle between lines, shape (nx, ny)."""
-    # Off the middle, where a seam between two shapes is likely to lie.
-    x, y = (line[:-1] + 0.4871 * np.diff(line) for line in lines)
+    x, y = (line[:-1] + _OFF_MIDDLE * np.diff(line) for line in lines)
     return pattern.labels((x[:, None] + 1j * y).ravel()).reshape(len(x), len(y))
 
 
@@ -24,6 +27,20 @@ def distinct(values: Floats, tolerance: float) -> Ints:
     return np.asarray(np.minimum.reduceat(order, starts)) if len(order) else order
 
 
+def grid_labels(pattern: Pattern, lines: tuple[Floats, Floats]) -> Ints:
+    """The same for lines that follow every edge. It only looks them up in the `corner_grid`."""
+    if pattern.uniform:
+        return np.full((len(lines[0]) - 1, len(lines[1]) - 1), pattern.present[0])
+    corner_lines, labels = corner_grid(pattern)
+    places = []
+    for line, corners, period in zip(lines, corner_lines, pattern.period, strict=True):
+        inside = line[:-1] + _OFF_MIDDLE * np.diff(line)
+        wrapped = corners[0] + (inside - corners[0]) % period
+        places.append(np.searchsorted(corners[1:-1], wrapped, "right"))
+    return np.asarray(labels[np.ix_(*places)])
+
+
+@lru_cache(maxsize=16)
 def corner_grid(pattern: Pattern) -> tuple[tuple[Floats, Floats], Ints]:
     """Lines through every corner over one period, and the labels between them."""
     lines = []

@@ -12,7 +12,7 @@ import numpy as np
 
 from femqnm.mesh.curve_sets import Floats, Ints
 from femqnm.mesh.grid.edges import Edges
-from femqnm.mesh.grid.slivers import cell_labels, distinct
+from femqnm.mesh.grid.slivers import cell_labels, distinct, grid_labels
 from femqnm.mesh.layout import LayerRun, Layout, Magnetic
 from femqnm.mesh.pattern import COINCIDENT
 from femqnm.mesh.plan import TopologyError
@@ -120,21 +120,28 @@ class _AxisPlanner:
         return np.vstack([*pieces, anchors[-1]])
 
     def thinned(self, lines: Floats, layers: list[int], layer: int, away: Floats) -> list[Floats]:
-        """A station's lines as needed at rising distances `away` inside `layer`."""
+        """A station's lines as needed at rising distances `away` inside `layer`.
+
+        The list ends where the station's edges are no longer felt. Its last entry holds from there.
+        """
         positions, edges = lines @ self.corners, self.edges[layer]
         grading = self.layout.grading(self.run)
         fixed = set(self._on_edges(positions, [layer]).tolist())
         singular = np.logical_or(edges.open_left, edges.open_right)
         soft = edges.feature * np.where(singular, 0.2, 1.0) * grading.soft_edge
         soft = soft.clip(max=self.layout.skin_element(self.run, [layer]))
+        steady = np.column_stack([edges.position, soft, soft])
+        station_sources = self.edge_sources(layers)
         kept, levels = list(range(len(lines))), []
         for distance in away:
+            blur = 0.4 * grading.ratio * distance  # the finest detail that is left of the station
             if distance > 0:
-                sources = self.edge_sources(layers)
-                sources[:, 1:] = np.maximum(sources[:, 1:], 0.4 * grading.ratio * distance)
-                sources = np.vstack([sources, np.column_stack([edges.position, soft, soft])])
-                kept = self.spacing(sources).coarsen(positions, kept, fixed)
+                sources = station_sources.copy()
+                sources[:, 1:] = np.maximum(sources[:, 1:], blur)
+                kept = self.spacing(np.vstack([sources, steady])).coarsen(positions, kept, fixed)
             levels.append(lines[kept])
+            if blur > grading.ratio * self.span.period:
+                break
         return levels
 
     def union(self, first: Floats, second: Floats) -> Floats:
@@ -209,7 +216,7 @@ class _RunPlanner:
 
     def _labels(self, grid: _GridLines, layer: int) -> Ints:
         x, y = (rows @ axis.corners for rows, axis in zip(grid.lines, self.axes, strict=True))
-        return cell_labels(self.layout.patterns[layer], (x, y)).ravel()
+        return grid_labels(self.layout.patterns[layer], (x, y)).ravel()
 
     def _add_face(self, grid: _GridLines, depth: float) -> None:
         touched = self.layout.touching(self.run, depth)
@@ -227,10 +234,12 @@ class _RunPlanner:
     ) -> list[_GridLines]:
         grid, layers = station
         pairs = zip(self.axes, grid.lines, strict=True)
-        levels = zip(
-            *(axis.thinned(rows, layers, layer, away) for axis, rows in pairs), strict=True
-        )
-        return [grid] + [_GridLines(list(lines), list(lines)) for lines in levels][1:]
+        along_x, along_y = (axis.thinned(rows, layers, layer, away) for axis, rows in pairs)
+        grids = [grid]
+        for level in range(1, max(len(along_x), len(along_y))):
+            lines = [levels[min(level, len(levels) - 1)] for levels in (along_x, along_y)]
+            grids.append(_GridLines(lines, lines))
+        return grids + grids[-1:] * (len(away) - len(grids))
 
     def _add_layer(
         self, layer: int, front: tuple[_GridLines, list[int]], back: tuple[_GridLines, list[int]]

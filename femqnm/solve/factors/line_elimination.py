@@ -34,7 +34,7 @@ class PmlLines:
                 chain = chain.extended(elements, opening.vertex)
         self.open = chain.size > gap.line_size
         self._pml_shape = gap.lines, chain.size - gap.line_size
-        self._pml_unknowns = numbering.take(gap.lines * (chain.size - gap.line_size))
+        self.pml_unknowns = numbering.take(gap.lines * (chain.size - gap.line_size))
 
         weights = model.coefficients(real_if_exact(k * k))
         pml_stiffness, self.pml_mass = chain.matrices(gap.line_cutoffs, gap.te)
@@ -65,14 +65,14 @@ class PmlLines:
 
     def untied(self, vectors: Array) -> Array:
         """The untied unknowns of the pencil's vectors, shape (line, untied, vector)."""
-        in_pml = vectors[self._pml_unknowns].reshape(*self._pml_shape, vectors.shape[1])
+        in_pml = vectors[self.pml_unknowns].reshape(*self._pml_shape, vectors.shape[1])
         return np.concatenate([self.gap.inside(vectors), in_pml], axis=1)
 
     def add_untied(self, values: Array, result: Array) -> None:
         """Add values of that shape to the pencil's vectors."""
         inside = self.gap.inside(result)
         inside += values[:, : inside.shape[1]]
-        result[self._pml_unknowns] += values[:, inside.shape[1] :].reshape(-1, result.shape[1])
+        result[self.pml_unknowns] += values[:, inside.shape[1] :].reshape(-1, result.shape[1])
 
     def add_product(self, matrix: Sparse, vectors: Array, result: Array) -> None:
         """Add a matrix of these lines times the pencil's vectors to `result`."""

@@ -6,7 +6,7 @@ replaced by their tangents at the shift. Its vectors are T's, followed by the PM
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -21,21 +21,32 @@ from femqnm.solve.factors.line_elimination import PmlLines
 
 
 class Pencil:
-    """The pencil of `model`, factorised at wave number k."""
+    """The pencil of `model`, factorised at wave number k.
+
+    The lines are eliminated first. That leaves the meshed unknowns, with a sparse matrix from the
+    slabs and the metal, and a dense block for each face and for each pair across a gap.
+    """
 
     def __init__(self, model: StackOperator, k: complex) -> None:
         self.model, self.k, self.shift = model, k, real_if_exact(k * k)
-        self._line_admittances = self._eliminate_lines()
-        self._real, self._kept = self._is_real(), self._factorised()
-        self._radiation: tuple[Array, Array] | None = None
+        self._admittances = self._line_admittances()
+        self._real = self._is_real()
+        self._kept = self._factorised()
         self._factorise(self._sparse(), self._blocks())
 
-    def _eliminate_lines(self) -> list[Array]:
-        """What each gap's lines put on its faces, shape (line, face, face)."""
+    @cached_property
+    def _lines(self) -> list[PmlLines]:
         numbering = Numbering()
         numbering.take(self.model.size)
-        self._lines = [PmlLines(self.model, gap, self.k, numbering) for gap in self.model.gaps]
-        self.size = numbering.size
+        return [PmlLines(self.model, gap, self.k, numbering) for gap in self.model.gaps]
+
+    @cached_property
+    def size(self) -> int:
+        """The length of its vectors."""
+        return self._lines[-1].pml_unknowns.stop
+
+    def _line_admittances(self) -> list[Array]:
+        """What each gap's lines put on its faces, shape (line, face, face)."""
         return [lines.admittance for lines in self._lines]
 
     def _is_real(self) -> bool:
@@ -55,8 +66,7 @@ class Pencil:
     def _sets(self) -> list[Array]:
         """Inner unknowns by nested dissection, then the densely coupled faces in turn."""
         model = self.model
-        faces = {face.unknowns.start: face.unknowns for gap in model.gaps for face in gap.faces}
-        last = [np.r_[unknowns] for _, unknowns in sorted(faces.items())]
+        last = [np.r_[face.unknowns] for face in model.dense_faces]
         inner = np.ones(model.meshed, bool)
         for members in last:
             inner[members] = False
@@ -76,44 +86,48 @@ class Pencil:
     def _metal(self) -> list[tuple[Array, Sparse]]:
         model = self.model
         weights = dict(zip(model.surfaces, model.coefficients(self.shift)[2:], strict=True))
-        return [
-            (np.arange(model.meshed), weights[key] * matrix) for key, matrix in model.metal.items()
-        ]
+        numbers = np.arange(model.meshed)
+        return [(numbers, weights[key] * matrix) for key, matrix in model.metal.items()]
 
     def _blocks(self) -> list[Block]:
-        blocks = [
-            block
-            for term in self.model.condensed
-            for block in term.blocks(self.shift, self.model.standing, self._real, self._kept)
-        ]
-        for gap, y in zip(self.model.gaps, self._line_admittances, strict=True):
+        """One dense block for each pair of faces, numbered among the factorised unknowns."""
+        place = np.append(0, np.cumsum(self._kept))
+        sums: dict[tuple[int, ...], Array] = {}
+        for rows, columns, values in self._dense_terms():
+            key = tuple(place[[rows.start, rows.stop, columns.start, columns.stop]].tolist())
+            sums[key] = sums[key] + values if key in sums else values
+        return [(slice(*key[:2]), slice(*key[2:]), values) for key, values in sums.items()]
+
+    def _dense_terms(self) -> Iterator[Block]:
+        model, kept = self.model, self._kept
+        for term in model.condensed:
+            yield from term.blocks(self.shift, model.standing, self._real, kept)
+        for gap, y in zip(model.gaps, self._admittances, strict=True):
             y = y.real if self._real else y
-            ends = list(enumerate(zip(gap.faces, gap.ties, strict=True)))
-            blocks += [
-                (
-                    one.unknowns,
-                    other.unknowns,
-                    adjoint(left[:, self._kept[one.unknowns]]) @ (y[:, i, j, None] * right),
-                )
-                for i, (one, left) in ends
-                for j, (other, right) in ends
-            ]
-        return [
-            (rows, columns, values.real if self._real else values)
-            for rows, columns, values in blocks
-        ]
+            pairs = zip(gap.faces, gap.ties, strict=True)
+            ends = [(face.unknowns, tie[:, kept[face.unknowns]]) for face, tie in pairs]
+            for i, (rows, left) in enumerate(ends):
+                for j, (columns, right) in enumerate(ends):
+                    values = adjoint(left) @ (y[:, i, j, None] * right)
+                    yield rows, columns, values.real if self._real else values
 
     def _low_rank(self) -> tuple[Array, Array]:
-        """Rows U and a correction W: the full solution is x - W U x, from the real one x."""
-        rows, loads = [np.zeros((0, self.model.meshed))], [np.zeros(0)]
-        for gap, y in zip(self.model.gaps, self._line_admittances, strict=True):
-            if gap.faces and any(opening.gap is gap for opening in self.model.openings):
-                rows.append(np.zeros((gap.lines, self.model.meshed), gap.ties[0].dtype))
+        """Rows U and a correction W: the full solution is x - W U x, from the real one x.
+
+        The real factors of A leave out U^H diag(load) U, the radiation of the outer gaps' lines.
+        With Z = inverse(A) U^H diag(load), Woodbury's identity gives W = Z inverse(I + U Z).
+        """
+        model = self.model
+        rows, loads = [np.zeros((0, model.meshed))], [np.zeros(0)]
+        for gap, y in zip(model.gaps, self._admittances, strict=True):
+            if gap.faces and any(opening.gap is gap for opening in model.openings):
+                rows.append(np.zeros((gap.lines, model.meshed), gap.ties[0].dtype))
                 rows[-1][:, gap.faces[0].unknowns] = gap.ties[0]
                 loads.append(1j * y[:, 0, 0].imag)
         ties, load = np.vstack(rows)[:, self._kept], np.concatenate(loads)
         solved = self._frontal.solve(adjoint(ties)) * load
-        return ties, np.linalg.solve((np.eye(len(load)) + ties @ solved).T, solved.T).T
+        capacitance = np.eye(len(load)) + ties @ solved
+        return ties, np.linalg.solve(capacitance.T, solved.T).T
 
     def respond(self, right: Array) -> Array:
         """The meshed unknowns that sources on them give."""

@@ -1,7 +1,13 @@
-"""A preconditioner for a lossy cell, at the cost of the lossless one.
+"""An approximate inverse of a lossy cell's pencil, at the cost of the lossless one.
 
 Mild dielectric loss is left out and good conductors are taken as perfect, so the factors are real
-and hold only the openings. The field on the metal follows from its surface admittance alone.
+and hold only the openings. With the unknowns split into those on such *hard* metal (h) and the
+rest (o), a solve is one sweep of block Gauss-Seidel:
+
+    u_h = inverse(A_hh) r_h,    u_o = inverse(A_oo) (r_o - A_oh u_h).
+
+The metal's surface admittance dominates A_hh, so that alone stands for it, and it is sparse. A_oh
+is only ever applied, never formed: the metal has several times as many unknowns as its openings.
 """
 
 from __future__ import annotations
@@ -12,78 +18,85 @@ import numpy as np
 import scipy.sparse.linalg
 
 from femqnm.fem.arrays import Array, Sparse, scattered_sum, times
+from femqnm.fem.layered.stack_operator import StackOperator
 from femqnm.fem.layered.uniform.plane_waves import line_admittances
 from femqnm.solve.factors.frontal import Block
 from femqnm.solve.factors.pencil import Pencil
 
 _THIN = 4.0  # skin depths
 _MILD = 0.1  # the largest loss tangent that is left out
-_ABSORBING = 0.3  # and the most e-foldings by which a wave may decay through a layer
+_ABSORBING = 0.3  # and the most e-foldings by which a wave may then decay through a layer
+
+
+def has_mild_loss(model: StackOperator, k: float) -> bool:
+    """Whether real factors are a good guide to the model, once its hard metal is set aside."""
+    for pattern in model.layout.patterns:
+        if pattern.volumes:
+            return False
+        if any(pattern.conductors[label] and not pattern.hard[label] for label in pattern.present):
+            return False
+        if (abs(pattern.epsilon.imag) > _MILD * pattern.epsilon.real).any():
+            return False
+        if k * np.sqrt(pattern.epsilon).imag.max() * pattern.thickness > _ABSORBING:
+            return False
+    return True
 
 
 class RoughPencil(Pencil):
-    """Only `respond` may be used."""
+    """Its solves are approximate. Its products with K and M are those of any pencil."""
 
-    def _eliminate_lines(self) -> list[Array]:
-        """The exact admittances, which need no elements however thick the gaps are."""
-        return [line_admittances(gap, self.k) for gap in self.model.gaps]
+    def _line_admittances(self) -> list[Array]:
+        if self.model.long_lines:  # then `respond` needs no elements in the gaps
+            return [line_admittances(gap, self.k) for gap in self.model.gaps]
+        return super()._line_admittances()
 
     def _is_real(self) -> bool:
-        for pattern in self.model.layout.patterns:
-            soft = any(
-                pattern.conductors[label] and not pattern.hard[label] for label in pattern.present
-            )
-            if (
-                soft
-                or pattern.volumes
-                or (abs(pattern.epsilon.imag) > _MILD * pattern.epsilon.real).any()
-            ):
-                return False
-            if abs(self.k * np.sqrt(pattern.epsilon).imag.max()) * pattern.thickness > _ABSORBING:
-                return False
-        return self.model.standing and not np.iscomplexobj(self.shift)
+        mild = has_mild_loss(self.model, abs(self.k))
+        return mild and self.model.standing and not np.iscomplexobj(self.shift)
 
     def _factorised(self) -> Array:
         return ~self.model.hard
 
     def _factorise(self, sparse: Sparse | None, blocks: list[Block]) -> None:
-        kept, hard = self._kept, self.model.hard
-        self._feeds: list[tuple[Array, Array, Array | Sparse]] = []  # from the metal to the rest
-        whole: Sparse = sparse
         if sparse is not None:
-            sparse = (sparse.real if self._real else sparse)[kept]
-            self._feeds.append((np.flatnonzero(kept), np.flatnonzero(hard), sparse[:, hard]))
-            sparse = sparse[:, kept]
-        if hard.any():
-            # In a very thin sheet the link between its faces is stiffer than the metal itself.
-            thin = any(
-                conductor
-                and replace(conductor, thickness=p.thickness).skin_depths(abs(self.k)) < _THIN
-                for p in self.model.layout.patterns
-                for conductor in p.conductors
-            )
-            surface = (whole if thin else scattered_sum(self._metal(), len(hard)))[hard][:, hard]
-            self._skin = scipy.sparse.linalg.splu(
-                surface.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
-            )
-        sums: dict[tuple[int, ...], Block] = {}
-        for rows, columns, values in blocks:
-            key = rows.start, rows.stop, columns.start, columns.stop
-            sums[key] = rows, columns, sums[key][2] + values if key in sums else values
-        before, blocks = np.append(0, np.cumsum(kept)), []
-        for rows, columns, values in sums.values():
-            places = (slice(before[span.start], before[span.stop]) for span in (rows, columns))
-            blocks.append((next(places), next(places), values.compress(kept[columns], axis=1)))
-            if hard[columns].any():
-                numbers = np.r_[rows][kept[rows]], np.r_[columns][hard[columns]]
-                self._feeds.append((*numbers, values.compress(hard[columns], axis=1)))
+            if self.model.hard.any():
+                self._factorise_skin(sparse)
+            rows = (sparse.real if self._real else sparse)[self._kept]
+            self._sparse_coupling = rows[:, self.model.hard]
+            sparse = rows[:, self._kept]
         super()._factorise(sparse, blocks)
 
+    def _factorise_skin(self, sparse: Sparse) -> None:
+        hard = self.model.hard
+        # In a very thin sheet the link between its faces is stiffer than the metal itself.
+        thin = any(
+            replace(conductor, thickness=pattern.thickness).skin_depths(abs(self.k)) < _THIN
+            for pattern in self.model.layout.patterns
+            for conductor in pattern.conductors
+            if conductor
+        )
+        surface = sparse if thin else scattered_sum(self._metal(), len(hard))
+        self._skin = scipy.sparse.linalg.splu(
+            surface[hard][:, hard].tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
+        )
+
+    def _coupled_from_metal(self, field: Array) -> Array:
+        """A_oh u_h, given a field that is zero off the hard metal."""
+        currents = np.zeros(field.shape, complex)
+        for term in self.model.condensed:
+            term.add_product(term.weights(self.shift), term.amplitudes(field), currents)
+        for gap, y in zip(self.model.gaps, self._admittances, strict=True):
+            if gap.faces:
+                ends = gap.gather(field, np.empty((gap.lines, 0, field.shape[1])))
+                gap.scatter_ends(y @ ends, currents)
+        return np.asarray(currents[self._kept] + times(self._sparse_coupling, field[~self._kept]))
+
     def respond(self, right: Array) -> Array:
-        hard, right, result = self.model.hard, right.astype(complex), np.zeros(right.shape, complex)
+        hard = self.model.hard
+        result = np.zeros(right.shape, complex)
+        in_openings = right[~hard]
         if hard.any():
-            result[hard] = self._skin.solve(right[hard])
-            for rows, columns, values in self._feeds:
-                right[rows] -= times(values, result[columns])
-        result[~hard] = super().respond(right[~hard])
+            result[hard] = self._skin.solve(right[hard].astype(complex))
+            in_openings = in_openings - self._coupled_from_metal(result)
+        result[~hard] = super().respond(in_openings)
         return result

@@ -41,7 +41,8 @@ class Sweeper:
         self.lights = [TiltedLight(mesh, *pair) for pair in zip(mesh.lights, ports, strict=True)]
         reached = {s for light in self.lights for s in mesh.sectors(light.ports, light.stack)}
         self.families = sorted({mesh.coupled(sector) for sector in reached}, reverse=True)
-        self.model = mesh.model(self.families[0][0])
+        # Numbering them all now means that one that is too large is refused before any is solved.
+        self.model, *_ = [mesh.model(sector) for family in self.families for sector in family]
         self._bands: list[ReducedBand] = []
 
     def relit(self, incidences: Sequence[Incidence]) -> Sweeper:

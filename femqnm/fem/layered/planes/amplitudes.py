@@ -36,9 +36,12 @@ class Amplitudes(ABC):
     def gram(self, weights: Array, other: Amplitudes) -> Array:
         """A^H diag(weights) B, where B is the other face's map to the same waves."""
 
-    @abstractmethod
-    def only(self, kept: Array) -> tuple[Amplitudes, Array]:
+    def only(self, kept: Array) -> tuple[Amplitudes, Array | slice]:
         """The map from the marked unknowns alone, and where each of them then lies in it."""
+        return (self, slice(None)) if kept.all() else self._only(kept)
+
+    @abstractmethod
+    def _only(self, kept: Array) -> tuple[Amplitudes, Array | slice]: ...
 
 
 class DenseAmplitudes(Amplitudes):
@@ -61,21 +64,55 @@ class DenseAmplitudes(Amplitudes):
         return np.asarray(self.matrix[polarization, wave])
 
     def gram(self, weights: Array, other: Amplitudes) -> Array:
-        if other is self and not np.iscomplexobj(self._flat) and not np.iscomplexobj(weights):
+        if other is self and not np.iscomplexobj(self._flat):
+            if np.iscomplexobj(weights):
+                return self.gram(weights.real, self) + 1j * self.gram(weights.imag, self)
             # BLAS forms a matrix times its own transpose in half the time.
             flat, total = weights.ravel(), np.zeros((self.size, self.size))
             for sign in (1, -1):
-                rows = self._flat[sign * flat > 0] * np.sqrt(sign * flat[sign * flat > 0, None])
+                chosen = sign * flat > 0
+                rows = self._flat[chosen] * np.sqrt(sign * flat[chosen, None])
                 total += sign * (rows.T @ rows)
             return total
         if isinstance(other, DenseAmplitudes):
             return times(adjoint(self._flat), weights.reshape(-1, 1) * other._flat)
         return np.asarray(adjoint(other.backward(weights.conj() * self.matrix.transpose(2, 0, 1))))
 
-    def only(self, kept: Array) -> tuple[Amplitudes, Array]:
-        return DenseAmplitudes(self.matrix.compress(kept, axis=2), self.cutoffs), np.arange(
-            kept.sum()
-        )
+    def _only(self, kept: Array) -> tuple[Amplitudes, Array | slice]:
+        return DenseAmplitudes(self.matrix.compress(kept, axis=2), self.cutoffs), slice(None)
+
+
+class PartialAmplitudes(Amplitudes):
+    """A map that only the unknowns marked `used` enter, as those in a lossy sheet's openings."""
+
+    def __init__(self, part: DenseAmplitudes, used: Array) -> None:
+        self._part, self._used = part, used
+        self.cutoffs, self.size = part.cutoffs, len(used)
+
+    def forward(self, unknowns: Array) -> Array:
+        return self._part.forward(unknowns[self._used])
+
+    def backward(self, amplitudes: Array) -> Array:
+        return self._spread(self._part.backward(amplitudes))
+
+    def _spread(self, rows: Array) -> Array:
+        result = np.zeros((self.size, rows.shape[1]), rows.dtype)
+        result[self._used] = rows
+        return result
+
+    def rows(self, polarization: Array, wave: Array) -> Array:
+        return self._spread(self._part.rows(polarization, wave).T).T
+
+    def gram(self, weights: Array, other: Amplitudes) -> Array:
+        if not isinstance(other, PartialAmplitudes):
+            return self._spread(self._part.gram(weights, other))
+        return other._spread(self._spread(self._part.gram(weights, other._part)).T).T
+
+    def _only(self, kept: Array) -> tuple[Amplitudes, Array | slice]:
+        matrix = self._part.matrix.compress(kept[self._used], axis=2)
+        part = DenseAmplitudes(matrix, self.cutoffs)
+        used = self._used[kept]
+        return part if used.all() else PartialAmplitudes(part, used), slice(None)
 
 
 def rectangles_of(table: Array) -> list[tuple[Array, Array]]:
@@ -178,7 +215,7 @@ class TensorAmplitudes(Amplitudes):
                     result[right.unknowns, left.unknowns] = block.T
         return result
 
-    def only(self, kept: Array) -> tuple[Amplitudes, Array]:
+    def _only(self, kept: Array) -> tuple[Amplitudes, Array | slice]:
         x, y, whole = self._recipe
         rectangles, numbers = [], [np.empty(0, int)]
         for (component, across, along), block in zip(whole, self._blocks, strict=True):

@@ -122,13 +122,13 @@ class TensorPlane(Plane):
         return edges, product(nodal_x, nodal_y)
 
     def touching(self, cells: Array) -> tuple[Array, Array]:
-        marked = cells.reshape(self.shape)
+        marked = cells.reshape(self.shape).astype(np.float32)  # BLAS has no product of flags
         nodal_x, broken_x = self.x.touches
         nodal_y, broken_y = self.y.touches
         along_x = broken_x @ marked @ nodal_y.T
         along_y = nodal_x @ marked @ broken_y.T
         nodes = nodal_x @ marked @ nodal_y.T
-        return np.concatenate([along_x.ravel(), along_y.ravel()]), nodes.ravel()
+        return np.concatenate([along_x.ravel(), along_y.ravel()]) > 0, nodes.ravel() > 0
 
     def outline_masses(self, metal: Array, filled: Array) -> tuple[Sparse, Sparse]:
         x, y = self.x, self.y

@@ -14,7 +14,12 @@ import scipy.sparse.linalg
 
 from femqnm.errors import SolverError
 from femqnm.fem.arrays import Array, Sparse, adjoint
-from femqnm.fem.layered.planes.amplitudes import CurlWaves, DenseAmplitudes
+from femqnm.fem.layered.planes.amplitudes import (
+    Amplitudes,
+    CurlWaves,
+    DenseAmplitudes,
+    PartialAmplitudes,
+)
 from femqnm.fem.layered.planes.plane import Plane
 from femqnm.threads import threads_for
 
@@ -76,7 +81,18 @@ class Waveguide:
         except np.linalg.LinAlgError as error:
             raise SolverError(TOO_THIN) from error
 
+    def all_tm_above(self, cutoff: float) -> bool:
+        """Whether every TM mode has a larger kappa^2. This is far cheaper than finding them."""
+        gradients = self.field @ self.gradient
+        shifted = adjoint(gradients) @ gradients - cutoff * adjoint(self.potential) @ self.potential
+        try:
+            np.linalg.cholesky(shifted.toarray())
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
     def _tm_modes(self) -> tuple[Array, Array]:
+        """Solve (grad u, grad v) = kappa^2 (u, v) for the potentials, which vanish on the metal."""
         if not len(self.nodes):
             return np.empty(0), np.empty((0, 0))
         sampled = self.field @ self.gradient
@@ -92,6 +108,10 @@ class Waveguide:
         return cutoffs[kept], np.ascontiguousarray(vectors[:, kept] / np.sqrt(cutoffs[kept]))
 
     def _te_modes(self) -> tuple[Array, Array]:
+        """The curls are eigenvectors of B inverse(M) B^H, with B the curl and M the edge mass.
+
+        That has none of the gradients which would crowd the null space of B^H B.
+        """
         source, solve = adjoint(self.curl), self._mass[1]
         large = len(self.edges) >= _DENSE_SOLVE
         operator = (
@@ -124,11 +144,14 @@ class Waveguide:
         te_cutoffs = np.append(modes.te_cutoffs[kept], np.zeros(len(tem)))
         return self._padded((tm, np.vstack([te, tem])), (modes.tm_cutoffs, te_cutoffs))
 
-    def sources(self, modes: GuidedModes, unknowns: Array) -> DenseAmplitudes:
+    def sources(self, modes: GuidedModes, unknowns: Array) -> Amplitudes:
         """The map from any edge `unknowns` to the TM fields and the TE curls that they overlap."""
-        fields = adjoint(self._fields[:, unknowns]) @ self.field @ self.gradient
-        rows = fields @ modes.potentials, adjoint(self._curls[:, unknowns]) @ modes.curls
-        return self._padded(tuple(map(adjoint, rows)), (modes.tm_cutoffs, modes.te_cutoffs))
+        fields = self._fields[:, unknowns]
+        used = fields.getnnz(axis=0) > 0  # the others lie wholly on the metal
+        tm = adjoint(fields[:, used]) @ self.field @ self.gradient @ modes.potentials
+        te = adjoint(self._curls[:, unknowns[used]]) @ modes.curls
+        part = self._padded((adjoint(tm), adjoint(te)), (modes.tm_cutoffs, modes.te_cutoffs))
+        return part if used.all() else PartialAmplitudes(part, used)
 
     def curl_waves(self, modes: GuidedModes) -> CurlWaves:
         """The map from all the plane's curl samples to the TE modes."""

@@ -1,4 +1,9 @@
-"""Uniform layers reduced to their faces: sums over modes of admittance times amplitudes."""
+"""Uniform layers reduced to their faces: sums over modes of admittance times amplitudes.
+
+A face's map A takes its unknowns to the amplitudes of some waves, shape (vectors, 2, waves). Each
+wave draws the current y times its amplitude, and A^H takes the currents back to the unknowns.
+Between two faces, y is a symmetric 2 x 2 matrix for each wave.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +19,6 @@ from femqnm.mesh.plan import RecentCache
 # One array (2, waves) for a single face; (y11, y12, y22) for a pair.
 Weights = Sequence[Array]
 _BATCH = 150_000  # amplitudes at once: enough for BLAS, and few enough for the cache
-_PAIRS = {1: [(0, 0, 0)], 2: [(0, 0, 0), (0, 1, 1), (1, 0, 1), (1, 1, 2)]}
 
 
 def _currents(weights: Weights, amplitudes: list[Array]) -> list[Array]:
@@ -28,8 +32,9 @@ def _currents(weights: Weights, amplitudes: list[Array]) -> list[Array]:
 class Condensed:
     """The term sum_ab A_a^H diag(y_ab(k^2)) A_b on one face or between two.
 
-    `settings` holds all that the admittances depend on, apart from the waves. `magnetic` gives
-    the term's static energy as a function of the faces' curls, which is what a tilt acts on.
+    `settings` holds all that the admittances depend on, apart from the waves, so two terms with
+    the same `identity` are equal. `magnetic` gives the term's static energy as a function of the
+    faces' curls, which is what a tilt acts on: each face's map from its curl samples, and weights.
     """
 
     def __init__(
@@ -51,17 +56,15 @@ class Condensed:
         def added(first: Weights, second: Weights) -> Weights:
             return [a + b for a, b in zip(first, second, strict=True)]
 
+        def admittances(eigenvalue: complex) -> Weights:
+            return added(self._admittances(eigenvalue), other._admittances(eigenvalue))
+
         def magnetic() -> tuple[list[CurlWaves], Weights]:
             assert self._magnetic is not None and other._magnetic is not None
             curls, weights = self._magnetic()
             return curls, added(weights, other._magnetic()[1])
 
-        return Condensed(
-            self.faces,
-            lambda eigenvalue: added(self._admittances(eigenvalue), other._admittances(eigenvalue)),
-            (self.identity[1], other.identity[1]),
-            magnetic,
-        )
+        return Condensed(self.faces, admittances, (self.identity[1], other.identity[1]), magnetic)
 
     def weights(self, eigenvalue: complex) -> Weights:
         """The admittances at k^2."""
@@ -77,73 +80,75 @@ class Condensed:
 
     def amplitudes(self, vectors: Array) -> list[Array]:
         """A u on each face."""
-        return [amplitudes.forward(vectors[unknowns]) for unknowns, amplitudes in self.faces]
+        return [waves.forward(vectors[unknowns]) for unknowns, waves in self.faces]
 
     def add_product(self, weights: Weights, amplitudes: list[Array], result: Array) -> None:
         """Add the term's product to `result`. Weights may have a first axis over the vectors."""
-        for (unknowns, face), current in zip(
-            self.faces, _currents(weights, amplitudes), strict=True
-        ):
-            result[unknowns] += face.backward(current)
+        currents = _currents(weights, amplitudes)
+        for (unknowns, waves), current in zip(self.faces, currents, strict=True):
+            result[unknowns] += waves.backward(current)
 
     def add_products(self, eigenvalues: Sequence[float], vectors: Array, results: Array) -> None:
-        """Add the term times the vectors at several k^2 to `results[eigenvalue]`."""
-        amplitudes, count = self.amplitudes(vectors), vectors.shape[1]
+        """Add the term times the vectors at several k^2 to `results[k^2, unknown, vector]`."""
+        amplitudes = self.amplitudes(vectors)
         step = max(1, _BATCH // amplitudes[0].size)
         for first in range(0, len(eigenvalues), step):
-            columns = zip(*map(self.weights, eigenvalues[first : first + step]), strict=True)
-            currents = _currents([np.stack(column)[:, None] for column in columns], amplitudes)
-            for (unknowns, face), current in zip(self.faces, currents, strict=True):
-                product = face.backward(current.reshape(-1, *current.shape[2:]))
-                results[first : first + step, unknowns] += product.reshape(
-                    len(product), -1, count
-                ).swapaxes(0, 1)
+            batch = slice(first, first + step)
+            by_entry = zip(*map(self.weights, eigenvalues[batch]), strict=True)
+            weights = [np.stack(entry)[:, None] for entry in by_entry]
+            currents = _currents(weights, amplitudes)  # each (k^2, vector, 2, wave)
+            for (unknowns, waves), current in zip(self.faces, currents, strict=True):
+                product = waves.backward(current.reshape(-1, *current.shape[2:]))
+                product = product.reshape(len(product), *current.shape[:2])
+                results[batch, unknowns] += product.swapaxes(0, 1)
 
     def magnetic_product(self, curls: list[Array]) -> list[Array]:
         """The static energy's matrix times the curl samples of each face."""
         assert self._magnetic is not None
         maps, weights = self._magnetic()
         amplitudes = [waves.forward(samples) for waves, samples in zip(maps, curls, strict=True)]
-        return [
-            waves.backward(current)
-            for waves, current in zip(maps, _currents(weights, amplitudes), strict=True)
-        ]
+        currents = _currents(weights, amplitudes)
+        return [waves.backward(current) for waves, current in zip(maps, currents, strict=True)]
 
     def projected(self, admittances: Weights, amplitudes: list[Array]) -> Array:
         """V^H (the term) V, from the amplitudes of V."""
         flat = [part.reshape(len(part), -1) for part in amplitudes]
         weights = [weight.ravel() for weight in admittances]
+        real = not np.iscomplexobj(flat[0])
 
         def summed(left: int, right: int, weight: Array) -> Array:
-            if np.iscomplexobj(weight) and not np.iscomplexobj(flat[0]):
+            if real and np.iscomplexobj(weight):  # two real products cost half a complex one
                 return summed(left, right, weight.real) + 1j * summed(left, right, weight.imag)
             return np.asarray((np.ascontiguousarray(weight) * flat[left].conj()) @ flat[right].T)
 
         total = summed(0, 0, weights[0])
         if len(flat) == 2:
             across = summed(0, 1, weights[1])
-            back = summed(1, 0, weights[1]) if np.iscomplexobj(flat[0]) else across.T
+            back = across.T if real else summed(1, 0, weights[1])
             total = total + across + back + summed(1, 1, weights[2])
         return total
 
     def blocks(
         self, eigenvalue: complex, symmetric: bool, real: bool, kept: Array
     ) -> Iterator[tuple[slice, slice, Array]]:
-        """The dense blocks (rows, columns, values): the `kept` rows only, and perhaps `real`."""
+        """The term as dense blocks: the unknowns of two faces, and the values between them.
+
+        The values cover only the unknowns that `kept` marks, and may be cut to their `real` part.
+        """
         weights = self.weights(eigenvalue)
-        if real:
-            parts = {id(weight): np.ascontiguousarray(weight.real) for weight in weights}
-            weights = [parts[id(weight)] for weight in weights]
-        made: dict[tuple[int, int, int], Array] = {}
-        whole = all(kept[unknowns].all() for unknowns, _ in self.faces)
-        for left, right, which in _PAIRS[len(self.faces)]:
-            (rows, one), (columns, other) = self.faces[left], self.faces[right]
-            key = id(one), id(other), id(weights[which])
-            mirror = key[1], key[0], key[2]
-            if not whole and (key not in made or (kept[rows] != kept[self.faces[0][0]]).any()):
-                part, places = one.only(kept[rows])
-                made[key] = part.gram(weights[which], other)[places]
+        # The two faces of a sheet share their waves and y11 = y22, so one block serves twice.
+        keys = [(id(waves), kept[unknowns].tobytes()) for unknowns, waves in self.faces]
+        distinct = dict(zip(keys, self.faces, strict=True))
+        maps = {key: waves.only(kept[unknowns]) for key, (unknowns, waves) in distinct.items()}
+        made: dict[tuple[object, ...], Array] = {}
+        for left, right in np.ndindex(len(keys), len(keys)):
+            weight = weights[left + right]
+            key = keys[left], keys[right], id(weight)
+            transposed = keys[right], keys[left], id(weight)
+            if key not in made and symmetric and transposed in made:
+                made[key] = made[transposed].T
             elif key not in made:
-                flipped = symmetric and mirror in made
-                made[key] = made[mirror].T if flipped else one.gram(weights[which], other)
-            yield rows, columns, made[key].real if real else made[key]
+                (one, rows), (other, columns) = maps[keys[left]], maps[keys[right]]
+                values = one.gram(np.ascontiguousarray(weight.real) if real else weight, other)
+                made[key] = (values.real if real else values)[rows][:, columns]
+            yield self.faces[left][0], self.faces[right][0], made[key]
