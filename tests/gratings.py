@@ -140,9 +140,11 @@ class Strip(NamedTuple):
         sizes = self.k, self.period, self.thickness, self.width
         return np.transpose([graded_modal(*sizes, epsilon, self.theta, p) for p in ("TM", "TE")])
 
-    def solved(self, accuracy="normal"):
-        """The same by the solver."""
+    def stack(self):
         bar = Rectangle((self.width, self.period), {"conductivity": self.conductivity})
-        stack = Stack(self.period, Layer(self.thickness, 1.0, bar), incidence=Incidence(self.theta))
-        s = sweep(stack, [self.k * C / (2 * np.pi)], accuracy=accuracy).s[0]
+        return Stack(self.period, Layer(self.thickness, 1.0, bar), incidence=Incidence(self.theta))
+
+    def solved(self):
+        """What `reference` gives, by the solver."""
+        s = sweep(self.stack(), [self.k * C / (2 * np.pi)]).s[0]
         return np.array([s[:2, :2].diagonal(), s[2:, :2].diagonal()])

@@ -295,6 +295,9 @@ class Layout:
             return self.accuracy.dielectric
         if not self.aligned(run):
             return self.accuracy.slanted
+        if self.is_two_dimensional and any(self.patterns[layer].volumes for layer in run.layers):
+            # Elements are cheap here, and a slower growth follows the skin's exponential better.
+            return replace(self.accuracy.volume, ratio=max(self.accuracy.volume.ratio / 2, 2.0))
         return self.accuracy.sheet if self.lone_sheet(run) else self.accuracy.volume
 
     def skin_element(self, run: LayerRun, layers: Iterable[int]) -> float:

@@ -20,6 +20,7 @@ _DENSE = 64  # bytes for each entry of a dense face: the block, its parts and it
 _PER_CORNER = 8  # unknowns of a face, at the very least
 _DISCRETE_WAVES = 8  # entries for an unstructured plane, over the square of its nodes
 _BESIDE_METAL, _BESIDE_DIELECTRIC = 8, 2  # its elements for each one along an outline
+_STRAIGHT = 0.6  # of those, along a straight side that may be one of a smooth polygon
 _FILL = 700  # entries of the factors for each unknown between the faces, at the very least
 _BASES = 2000  # bytes for each unknown, in a sweep's or an eigensolver's vectors
 _PER_LINE_UNKNOWN = 3500  # the same with its sparse matrices and factors
@@ -100,7 +101,7 @@ def _open_cells(pattern: Pattern) -> int:
 def _outline_cells(pattern: Pattern, arc: float) -> int:
     """The fewest elements round the sides that show, if none may turn by more than `arc`."""
     side, _, share = pattern.pieces
-    segments = np.maximum(np.abs(pattern.curves.turn[side]) * share / arc, share)
+    segments = np.maximum(np.abs(pattern.curves.turn[side]) * share / arc, _STRAIGHT * share)
     per_segment = _BESIDE_METAL if pattern.conducts else _BESIDE_DIELECTRIC
     return int(per_segment * segments[pattern.visible].sum())
 

@@ -17,8 +17,10 @@ BACKENDS = ("auto", "slepc", "scipy")
 class LinearPencil(Protocol):
     """K - lambda M with factors at `shift`. Each method takes and returns columns."""
 
-    size: int
     shift: complex
+
+    @property
+    def size(self) -> int: ...
 
     def stiffness(self, vectors: Array) -> Array: ...
     def mass(self, vectors: Array) -> Array: ...
