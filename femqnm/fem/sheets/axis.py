@@ -61,6 +61,7 @@ class SheetAxis:
             self.overlap *= in_first["d"][:, None] != in_first["c"]
         at_nodes = self._c_mix[self._starts[:-1]]
         self.node_masses = at_nodes[:, :, None] * at_nodes[:, None]  # [node, c, c]
+        self._amplitudes = {kind: np.zeros((0, self.size)) for kind in "cd"}
 
     def _add_interval(self, index: int) -> None:
         part, root = self._intervals[index], math.sqrt(self.widths[index])
@@ -95,6 +96,11 @@ class SheetAxis:
 
     def amplitudes(self, count: int) -> dict[str, Array]:
         """Each family's Fourier coefficients [order, function], for the orders 0 to count - 1."""
+        if count > len(self._amplitudes["d"]):
+            self._amplitudes = self._transformed(count)
+        return {kind: table[:count] for kind, table in self._amplitudes.items()}
+
+    def _transformed(self, count: int) -> dict[str, Array]:
         kappa = 2 * np.pi / self.period * np.arange(count)
         parts = [
             part.transforms(kappa * width)

@@ -19,7 +19,7 @@ import numpy as np
 from femqnm.fem.arrays import Array
 from femqnm.fem.sheets.axis import SheetAxis
 from femqnm.fem.sheets.drawing import Drawing
-from femqnm.fem.sheets.kronecker import AxisFactors, KroneckerSum, along_x, along_y
+from femqnm.fem.sheets.kronecker import AxisFactors, KroneckerSum, PlaneClass, along_x, along_y
 from femqnm.fem.sheets.plan import SheetsPlan
 from femqnm.fem.sheets.sheet import FAMILIES, Sheet
 from femqnm.fem.sheets.spacer import Spacer
@@ -196,19 +196,16 @@ class Board:
         keys = zip(self.axes(sheet), highest, self.drawing.origins[sheet], strict=True)
         return [self.parts.get(key, partial(build, *key)) for key in keys]
 
-    def amplitudes(self, sheet: int, fields: Array) -> Array:
-        """C times a sheet's fields: [parity, x or y, exact wave, column]."""
+    def amplitudes(self, sheet: int, plane_class: PlaneClass, field: Array) -> Array:
+        """C times one class of a face's field[x or y, ...]: [x or y, exact wave, column]."""
         x, y = self._transforms(sheet)
         m, n = (self.plan.orders + self.plan.orders.max(axis=0)).T
-        return np.array(
-            [
-                [
-                    along_y(y[b], along_x(x[a], field))[m, n]
-                    for field, (a, b) in zip(pair, FAMILIES[:2], strict=True)
-                ]
-                for pair in by_parity(fields)
-            ]
-        )
+        found = []
+        for plane, (a, b) in zip(field, FAMILIES[:2], strict=True):
+            rows, columns = self.sheets[sheet].window((a, b), plane_class)
+            box = along_y(y[b][:, columns], along_x(x[a][:, rows], plane[rows, columns]))
+            found.append(box[m, n])
+        return np.array(found)
 
     def add_currents(self, sheet: int, total: Array, currents: Array) -> None:
         """Add C^H times currents[parity, x or y, exact wave, column] to a sheet's fields."""

@@ -66,6 +66,17 @@ class Drawing:
         spacers = [(spacer.end, bool(spacer.media)) for spacer in self.spacers]
         return [sheet.topology for sheet in self.sheets], spacers
 
+    def stretch_from(self, other: Drawing) -> float:
+        """The largest factor by which a length or a material differs, in the same topology."""
+        return float(np.exp(np.abs(np.log(self._sizes() / other._sizes())).max()))
+
+    def _sizes(self) -> Array:
+        widths = [width for sheet in self.sheets for axis in sheet.widths for width in axis]
+        depths = [part.thickness or 1.0 for part in (*self.sheets, *self.spacers)]
+        metals = [sheet.conductor.conductivity for sheet in self.sheets if sheet.conductor]
+        electrical = [max(self.period) * math.sqrt(spacer.densest) for spacer in self.spacers]
+        return np.array([*widths, *depths, *metals, *electrical])
+
     def faces(self, spacer: int) -> list[tuple[int, int]]:
         """The faces that a spacer touches: the sheet, and -1 for its front or 1 for its back."""
         touching = [(spacer - 1, 1), (spacer, -1)]

@@ -7,6 +7,7 @@ symmetry classes, each a rectangle of that array, and most operators couple no t
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -63,67 +64,84 @@ class AxisFactors:
 
 
 class KroneckerSum:
-    """The sum over p and q of `table`[p, q] x[p] (x) y[q]. Its blocks are formed when first used.
+    """The sum over p and q of `table`[p, q] x[p] (x) y[q]. Blocks are formed when needed."""
 
-    With `within_classes`, the sum is known to couple no two classes, though its terms do.
-    """
-
-    def __init__(
-        self, x: AxisFactors, table: Array, y: AxisFactors, within_classes: bool = False
-    ) -> None:
+    def __init__(self, x: AxisFactors, table: Array, y: AxisFactors) -> None:
         self.x, self.y, self.table = x, y, table if table.imag.any() else table.real
-        pairs = [
-            [(i, i) for i in range(len(axis.rows))] if within_classes else axis.coupled
-            for axis in (x, y)
-        ]
-        self._pairs = [((a, c), (b, d)) for (a, b), (c, d) in itertools.product(*pairs)]
+        # For each pair of classes that it couples, the rectangles of the rows and of the columns.
+        self._windows = {
+            ((a, c), (b, d)): ((x.rows[a], y.rows[c]), (x.columns[b], y.columns[d]))
+            for (a, b), (c, d) in itertools.product(x.coupled, y.coupled)
+        }
         self._blocks: dict[tuple[PlaneClass, PlaneClass], Array] = {}
 
     def block(self, rows: PlaneClass, columns: PlaneClass) -> Array:
         """The dense matrix between two classes, with each one's rectangle flattened."""
+        if (rows, columns) not in self._blocks:
+            self._blocks[rows, columns] = self.fresh_block(rows, columns)
+        return self._blocks[rows, columns]
+
+    def fresh_block(self, rows: PlaneClass, columns: PlaneClass) -> Array:
+        """The same, without keeping it."""
         x, y = self.x.block(rows[0], columns[0]), self.y.block(rows[1], columns[1])
-        (_, rows_x, columns_x), (_, rows_y, columns_y) = x.shape, y.shape
-        mixed = self.table @ y.reshape(len(y), rows_y * columns_y)
-        dense = product(x.reshape(len(x), rows_x * columns_x).T, mixed)
-        dense = dense.reshape(rows_x, columns_x, rows_y, columns_y).transpose(0, 2, 1, 3)
-        return dense.reshape(rows_x * rows_y, columns_x * columns_y)
+        mixed = self.table @ y.reshape(len(y), y[0].size)
+        return _dense(x, mixed.reshape(len(x), *y.shape[1:]))
 
     def add_product(self, total: Array, field: Array, transposed: bool = False) -> None:
         """Add this operator, or its transpose, times a plane field to `total`."""
-        x, y, count = self.x, self.y, field.shape[-1]
-        for pair in self._pairs:
-            (row_x, row_y), (column_x, column_y) = pair
-            rows = x.rows[row_x], y.rows[row_y]
-            columns = x.columns[column_x], y.columns[column_y]
+        for pair, (rows, columns) in self._windows.items():
             source, target = (
-                (field[rows], total[columns]) if transposed else (field[columns], total[rows])
+                field[rows if transposed else columns],
+                total[columns if transposed else rows],
             )
             if source.any():
-                if pair not in self._blocks:
-                    self._blocks[pair] = self.block(*pair)
-                matrix = self._blocks[pair].T if transposed else self._blocks[pair]
-                target += product(matrix, source.reshape(-1, count)).reshape(target.shape)
+                matrix = self.block(*pair).T if transposed else self.block(*pair)
+                target += product(matrix, source.reshape(-1, field.shape[-1])).reshape(target.shape)
 
-    def between(self, left: Array, right: Array) -> Array:
-        """left^T times this times right, for real plane fields with each column in one class."""
-        x, y = self.x, self.y
-        total = np.zeros((left.shape[-1], right.shape[-1]), self.table.dtype)
-        for pair in self._pairs:
-            (row_x, row_y), (column_x, column_y) = pair
-            tests, rows = _used(left[x.rows[row_x], y.rows[row_y]])
-            trials, columns = _used(right[x.columns[column_x], y.columns[column_y]])
-            if len(rows) and len(columns):
-                total[rows[:, None], columns] += product(tests.T, self._kept_block(pair)) @ trials
+    def between(self, left: Array, right: Array) -> Iterator[tuple[PlaneClass, PlaneClass, Array]]:
+        """For each pair of classes, left^T times this times right within their rectangles."""
+        for pair, (rows, columns) in self._windows.items():
+            tests = left[rows].reshape(-1, left.shape[-1])
+            trials = right[columns].reshape(-1, right.shape[-1])
+            if tests.any() and trials.any():
+                yield *pair, product(trials.T, product(tests.T, self.block(*pair)).T).T
+
+
+class CellMass:
+    """The integral of |field|^2 over the cells or walls that `chosen`[x term, y term] marks.
+
+    Rows of cells that are alike share a term, so there are only a few, and no block is kept.
+    """
+
+    def __init__(self, x: AxisFactors, chosen: Array, y: AxisFactors) -> None:
+        alike: dict[bytes, list[int]] = {}
+        for number in np.flatnonzero(chosen.any(axis=1)).tolist():
+            alike.setdefault(chosen[number].tobytes(), []).append(number)
+        along = (
+            [x.matrices[rows].sum(axis=0) for rows in alike.values()],
+            [y.matrices[chosen[rows[0]]].sum(axis=0) for rows in alike.values()],
+        )
+        self._x, self._y = (
+            AxisFactors(np.reshape(terms, (-1, *axis.matrices.shape[1:])), axis.rows, axis.rows)
+            for terms, axis in zip(along, (x, y), strict=True)
+        )
+
+    def block(self, plane_class: PlaneClass) -> Array:
+        """The dense matrix of one class."""
+        x, y = (axis.block(n, n) for axis, n in zip((self._x, self._y), plane_class, strict=True))
+        return _dense(x, y)
+
+    def times(self, field: Array) -> Array:
+        """Its product with a plane field."""
+        total = np.zeros_like(field)
+        for x, y in zip(self._x.matrices, self._y.matrices, strict=True):
+            total += along_x(x, along_y(y, field))
         return total
 
-    def _kept_block(self, pair: tuple[PlaneClass, PlaneClass]) -> Array:
-        if pair not in self._blocks:
-            self._blocks[pair] = self.block(*pair)
-        return self._blocks[pair]
 
-
-def _used(window: Array) -> tuple[Array, Array]:
-    """The columns of a class's rectangle that are not zero, flattened, and their numbers."""
-    flat = window.reshape(-1, window.shape[-1])
-    columns = np.flatnonzero(flat.any(axis=0))
-    return flat[:, columns], columns
+def _dense(x: Array, y: Array) -> Array:
+    """The sum over the first index of x (x) y, for a real x."""
+    (count, rows_x, columns_x), (_, rows_y, columns_y) = x.shape, y.shape
+    dense = product(x.reshape(count, rows_x * columns_x).T, y.reshape(count, rows_y * columns_y))
+    dense = dense.reshape(rows_x, columns_x, rows_y, columns_y).transpose(0, 2, 1, 3)
+    return dense.reshape(rows_x * rows_y, columns_x * columns_y)

@@ -72,23 +72,14 @@ class SheetsPlan:
 
     def suits(self, drawing: Drawing) -> bool:
         """Whether another drawing is near enough to be solved as well with these choices."""
-        if drawing.topology != self.drawing.topology:
-            return False
-        ratios = _lengths(drawing) / _lengths(self.drawing)
-        return bool(np.abs(np.log(ratios)).max() < math.log(_STRETCH))
+        same = drawing.topology == self.drawing.topology
+        return same and drawing.stretch_from(self.drawing) < _STRETCH
 
 
 def _class_size(axes: tuple[AxisPlan, ...]) -> float:
     """The products of a function of x and one of y in each symmetry class."""
     sizes = [sum(count + 2 * len(rates) for count, rates in plan.functions) for plan in axes]
     return float(math.prod(sizes) / 2 ** sum(plan.mirrored for plan in axes))
-
-
-def _lengths(drawing: Drawing) -> Array:
-    widths = [width for sheet in drawing.sheets for axis in sheet.widths for width in axis]
-    depths = [spacer.thickness for spacer in drawing.spacers if spacer.media]
-    electrical = [max(drawing.period) ** 2 * spacer.densest for spacer in drawing.spacers]
-    return np.array([*widths, *depths, *electrical])
 
 
 def check_covered(drawing: Drawing, top: float) -> None:

@@ -14,6 +14,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from femqnm.fem.sheets.axis import SheetAxis
 from femqnm.fem.sheets.drawing import SheetShape
 from femqnm.fem.sheets.kronecker import (
     AxisFactors,
-    KroneckerSum,
+    CellMass,
     PlaneClass,
     along_x,
     along_y,
@@ -31,6 +32,7 @@ from femqnm.fem.sheets.openings import OpeningModes
 
 Families = Sequence[str]  # "c" or "d", along x and along y
 FAMILIES: tuple[Families, ...] = ("dc", "cd", "dc", "cd", "cc")  # of each component
+FLUX_FAMILIES: tuple[Families, ...] = ("dd", "dd", "dc", "cd")
 ABSENT, IN_OPENING, ON_METAL = range(3)
 # Current crowds into the corners of an edge, which a field that is linear along z cannot show.
 _BUNCHING = math.pi**2 / 8
@@ -71,24 +73,55 @@ class Sheet:
             found.append(np.where(around.all(axis=(0, 1)), IN_OPENING, on_metal))
         return np.array(found)
 
-    def _mass(self, families: Families, cells: Array) -> KroneckerSum:
+    def _mass(self, families: Families, cells: Array) -> CellMass:
         x, y = map(_interval_masses, (self.x, self.y), families)
-        return KroneckerSum(x, cells.astype(float), y, within_classes=True)
+        return CellMass(x, cells, y)
 
-    def _wall_mass(self, is_open: Array, along: int, family: str) -> KroneckerSum:
-        walls = (is_open != np.roll(is_open, 1, axis=1 - along)).astype(float)
+    def _wall_mass(self, is_open: Array, along: int, family: str) -> CellMass:
+        walls = is_open != np.roll(is_open, 1, axis=1 - along)
         x, y = (
             _interval_masses(axis, family)
             if index == along
             else AxisFactors(axis.node_masses, axis.classes["c"], axis.classes["c"])
             for index, axis in enumerate((self.x, self.y))
         )
-        return KroneckerSum(x, walls, y, within_classes=True)
+        return CellMass(x, walls, y)
 
     def window(self, families: Families, plane_class: PlaneClass) -> tuple[slice, slice]:
         """The rectangle of one class in a plane field."""
         x, y = families
         return self.x.classes[x][plane_class[0]], self.y.classes[y][plane_class[1]]
+
+    @cached_property
+    def field_rows(self) -> dict[PlaneClass, Array]:
+        """Where each class lies in the flattened unknowns."""
+        return self._rows(FAMILIES[: len(self.status)])
+
+    @cached_property
+    def flux_rows(self) -> dict[PlaneClass, Array]:
+        """Where each class lies in a flattened flux."""
+        return self._rows(FLUX_FAMILIES[: 4 if self.thickness else 1])
+
+    def _rows(self, components: Sequence[Families]) -> dict[PlaneClass, Array]:
+        numbers = np.arange(len(components) * self.x.size * self.y.size)
+        planes = list(zip(numbers.reshape(-1, self.x.size, self.y.size), components, strict=True))
+        return {
+            plane_class: np.concatenate(
+                [plane[self.window(families, plane_class)].ravel() for plane, families in planes]
+            )
+            for plane_class in self.classes
+        }
+
+    def stretch_from(self, other: Sheet) -> Array:
+        """The factors [component, x, y] that carry a field here from a sheet of other widths.
+
+        They keep its voltages, so that a gradient stays a gradient.
+        """
+        x, y = (
+            {"c": np.ones(old.size), "d": np.sqrt(old.widths / new.widths)[old.d_interval]}
+            for old, new in ((other.x, self.x), (other.y, self.y))
+        )
+        return np.array([np.outer(x[a], y[b]) for a, b in FAMILIES[: len(self.status)]])
 
     def modes(self, plane_class: PlaneClass) -> OpeningModes:
         """Those of the openings in one class."""
@@ -99,7 +132,7 @@ class Sheet:
             ]
             self._modes[plane_class] = OpeningModes(
                 self.derivatives(plane_class),
-                [mass.block(plane_class, plane_class) for mass in self.open_masses],
+                [mass.block(plane_class) for mass in self.open_masses],
                 [mask.ravel() for mask in inside],
                 self.open_cells[self.window("dd", plane_class)].ravel(),
                 self.thickness,
@@ -174,8 +207,7 @@ class Sheet:
                     correction = self.modes(plane_class).magnetic(curl.reshape(-1, count), parity)
                     total[parity][window] += correction.reshape(curl.shape)
         for axis in (0, 1):
-            self.open_masses[axis].add_product(total[2 + axis], flux[2 + axis])
-        total[2:] *= 4 / self.thickness
+            total[2 + axis] = 4 / self.thickness * self.open_masses[axis].times(flux[2 + axis])
         return total
 
     def electric(self, fields: Array) -> Array:
@@ -183,11 +215,9 @@ class Sheet:
         total, count = np.zeros_like(fields), fields.shape[-1]
         if not self.thickness:
             return total
-        for component, weight in enumerate(self.depth_weights):
-            self.open_masses[(0, 1, 0, 1, 2)[component]].add_product(
-                total[component], fields[component]
-            )
-            total[component] *= weight
+        masses = [*self.open_masses[:2], *self.open_masses]
+        for component, (mass, weight) in enumerate(zip(masses, self.depth_weights, strict=True)):
+            total[component] = weight * mass.times(fields[component])
         for parity, plane_class in itertools.product((0, 1), self.classes):
             places = [(2 * parity + n, *self.window(FAMILIES[n], plane_class)) for n in (0, 1)]
             both = np.vstack([fields[place].reshape(-1, count) for place in places])
@@ -212,12 +242,12 @@ class Sheet:
         total = np.zeros((3 if self.thickness else 1, *fields.shape), fields.dtype)
         for parity, axis in itertools.product(range(self.parities), (0, 1)):
             component = 2 * parity + axis
-            self.metal_masses[axis].add_product(total[parity, component], fields[component])
+            total[parity, component] = self.metal_masses[axis].times(fields[component])
             if self.thickness:
-                self.wall_masses[axis][0].add_product(total[2, component], fields[component])
+                total[2, component] = self.wall_masses[axis][0].times(fields[component])
         if self.thickness:
             for _, of_psi in self.wall_masses:
-                of_psi.add_product(total[2, 4], fields[4])
+                total[2, 4] += of_psi.times(fields[4])
             total[2] *= np.reshape(self.depth_weights, (-1, 1, 1, 1))
         return total
 

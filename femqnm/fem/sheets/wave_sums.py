@@ -19,6 +19,7 @@ from femqnm.fem.sheets.kronecker import AxisFactors
 
 NODE_STEP = 0.75  # in the logarithm of the order
 _STENCIL = 6  # nodes in each polynomial
+_ORDERS_AT_ONCE = 256
 _EDGE_STEP = 0.2  # of the quadrature over short waves, in the logarithm of the order
 
 
@@ -79,14 +80,13 @@ def _split_weights(nodes: OrderNodes, resolving: int) -> tuple[Array, Array, Arr
 
 def _weighted_products(left: Array, weights: Array, right: Array) -> Array:
     """W[p] = Re(left^H diag(weights[p]) right)."""
-    left, right = (np.stack([side.real, side.imag], axis=1) for side in (left, right))
-    sums = np.zeros((len(weights), left.shape[-1], right.shape[-1]))
-    for node, row in enumerate(weights):
-        if len(used := np.flatnonzero(row)):
-            span = slice(used[0], used[-1] + 1)
-            weighted = (left[span] * row[span, None, None]).reshape(-1, left.shape[-1])
-            sums[node] = weighted.T @ right[span].reshape(-1, right.shape[-1])
-    return sums
+    rows, columns = (np.stack([side.real, side.imag], axis=1) for side in (left, right))
+    sums = np.zeros((len(weights), left.shape[1] * right.shape[1]))
+    for start in range(0, len(left), _ORDERS_AT_ONCE):
+        some = slice(start, start + _ORDERS_AT_ONCE)
+        products = rows[some].swapaxes(1, 2) @ columns[some]
+        sums += weights[:, some] @ products.reshape(len(products), -1)
+    return sums.reshape(len(weights), left.shape[1], right.shape[1])
 
 
 def self_sums(axis: SheetAxis, nodes: OrderNodes) -> dict[str, AxisFactors]:

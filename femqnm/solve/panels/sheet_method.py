@@ -40,7 +40,10 @@ class SheetMethod:
         tilt = float(np.hypot(*tilts.T).max())
         lender = like._trained.board if like else None
         plan = self._plan(drawing, top, tilt, lender.plan if lender else None)
-        self._trained: TrainedBoard = TrainedBoard(Board(drawing, plan, lender), problem.ports)
+        board = Board(drawing, plan, lender)
+        self._trained: TrainedBoard = TrainedBoard(
+            board, problem.ports, like._trained if like else None
+        )
         self._layered: LayeredMethod | None = None
         self._last: tuple[Points, ReducedBoard, Solution] | None = None
 

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from femqnm.fem.arrays import Array
 from femqnm.fem.sheets.kronecker import PlaneClass
+from femqnm.fem.sheets.sheet import Sheet
+from femqnm.solve.sheets.fields import Fields
 from femqnm.solve.sheets.preconditioner import Block, Preconditioner
 
 _ROUNDING = 1e-9
@@ -48,11 +52,24 @@ class Group:
 
 
 class SheetBasis:
-    """Each field has one symmetry class and one parity, and the even ones come first."""
+    """The groups of one sheet. They stay in the terms of the preconditioner's `sheet`."""
 
     def __init__(self, preconditioner: Preconditioner) -> None:
         self.preconditioner, self.sheet = preconditioner, preconditioner.sheet
+        self._stretch = np.ones(self.sheet.status.shape)
         self._groups: dict[tuple[int, PlaneClass], list[Group]] = {}
+
+    @property
+    def count(self) -> int:
+        """The number of fields."""
+        return sum(group.fields.shape[1] for groups in self._groups.values() for group in groups)
+
+    def carried(self, sheet: Sheet) -> SheetBasis:
+        """A copy for a sheet of slightly other widths."""
+        other = copy.copy(self)
+        other._stretch = sheet.stretch_from(self.sheet)
+        other._groups = {key: list(map(copy.copy, groups)) for key, groups in self._groups.items()}
+        return other
 
     def _wake(self, plane_class: PlaneClass) -> None:
         """Start on a class that the light has reached, with its resonances."""
@@ -71,7 +88,7 @@ class SheetBasis:
 
         The real and the imaginary part of each column come out as two columns side by side.
         """
-        flat = residuals.reshape(-1, residuals.shape[-1]).view(float)
+        flat = (residuals * self._stretch[..., None]).reshape(-1, residuals.shape[-1]).view(float)
         sizes = np.abs(flat).max(axis=1).reshape(self.sheet.status.shape)
         for plane_class in self.sheet.classes:
             if (0, plane_class) not in self._groups:
@@ -90,13 +107,20 @@ class SheetBasis:
             ]
         return found
 
-    def fields(self) -> tuple[Array, int]:
-        """All of them as [component, x, y, field], and how many are even."""
-        groups = [(key[0], group) for key in sorted(self._groups) for group in self._groups[key]]
-        counts = [group.fields.shape[1] for _, group in groups]
-        fields, start = np.zeros((self.sheet.status.size, sum(counts))), 0
-        for (_, group), count in zip(groups, counts, strict=True):
-            fields[group.block.places, start : start + count] = group.fields
-            start += count
-        even = sum(count for (odd, _), count in zip(groups, counts, strict=True) if not odd)
-        return fields.reshape(*self.sheet.status.shape, start), even
+    def fields(self) -> Fields:
+        """All of them, the even ones first."""
+        columns: dict[PlaneClass, list[int]] = {key: [] for key in self.sheet.classes}
+        placed, count, even = [], 0, 0
+        for (odd, plane_class), groups in sorted(self._groups.items()):
+            fields = np.hstack([group.fields for group in groups])
+            placed.append((groups[0].block.places, len(columns[plane_class]), fields))
+            columns[plane_class] += range(count, count + fields.shape[1])
+            count += fields.shape[1]
+            even = even if odd else count
+        width = max(map(len, columns.values()))
+        values = np.zeros((self.sheet.status.size, width))
+        for places, first, fields in placed:
+            values[places, first : first + fields.shape[1]] = fields
+        numbers = {key: np.array(row + [-1] * (width - len(row))) for key, row in columns.items()}
+        packed = Fields(values.reshape(*self.sheet.status.shape, width), numbers, count, even)
+        return packed.scaled(self._stretch)

@@ -116,17 +116,17 @@ class Preconditioner:
         sheet, pair = self.sheet, (plane_class, plane_class)
         derivatives, depth = sheet.derivatives(plane_class), sheet.thickness
         surface = np.abs(sheet.surface_admittances(np.array([self.k])))[:, 0]
-        outer_curl = self._outside.curl.block(*pair)
-        outer_mass = block_diagonal(*(field.block(*pair) for field in self._outside.fields))
+        outer_curl = self._outside.curl.fresh_block(*pair)
+        outer_mass = block_diagonal(*(field.fresh_block(*pair) for field in self._outside.fields))
         if depth:
             modes, fill = sheet.modes(plane_class), abs(sheet.shape.fill)
-            open_x, open_y, open_psi = (mass.block(*pair) for mass in sheet.open_masses)
+            open_x, open_y, open_psi = (mass.block(plane_class) for mass in sheet.open_masses)
             open_mass = block_diagonal(open_x, open_y)
             cells = np.diag(sheet.open_cells[sheet.window("dd", plane_class)].ravel())
         if len(surface):
-            faces = block_diagonal(*(mass.block(*pair) for mass in sheet.metal_masses))
+            faces = block_diagonal(*(mass.block(plane_class) for mass in sheet.metal_masses))
         if len(surface) and depth:
-            walls = block_diagonal(*(masses[0].block(*pair) for masses in sheet.wall_masses))
+            walls = block_diagonal(*(masses[0].block(plane_class) for masses in sheet.wall_masses))
 
         free = sheet.free_nodes[sheet.window("cc", plane_class)].ravel()
         potentials = np.eye(len(free))[:, free]
@@ -149,7 +149,7 @@ class Preconditioner:
             if parity:
                 of_psi = self.k**2 * fill * open_psi
                 for masses in sheet.wall_masses if len(surface) else ():
-                    of_psi += surface[2] * masses[1].block(*pair)
+                    of_psi += surface[2] * masses[1].block(plane_class)
                 mixed = gradient_transposed(derivatives, open_mass)
                 of_psi += gradient_transposed(derivatives, mixed.T)
                 shear = 4 / depth * np.block([[open_mass, -mixed.T], [-mixed, of_psi]])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -9,35 +10,22 @@ import numpy as np
 
 from femqnm.cells.stack import Port
 from femqnm.fem.arrays import Array
-from femqnm.fem.sheets.board import Board, Coupling, Face, Parts, add_on_face, on_face
-from femqnm.fem.sheets.kronecker import product
+from femqnm.fem.sheets.board import Board, Coupling, Face, Parts, add_on_face, by_parity, on_face
+from femqnm.fem.sheets.kronecker import KroneckerSum, PlaneClass
+from femqnm.solve.sheets.fields import Fields, Numbers, unpacked
 from femqnm.solve.sheets.points import ExactWaves, Points, PortSide
 
 Blocks = dict[tuple[int, int], Array]  # by the sheets of the rows and of the columns
 _CHUNK = 32  # points, so that their matrices stay in the processor's cache
 
 
-@dataclass(frozen=True, eq=False)
-class Fields:
-    """One sheet's basis [component, x, y, field], of which the first `even` are even."""
-
-    values: Array
-    even: int
-
-    @property
-    def count(self) -> int:
-        """The number of fields."""
-        return int(self.values.shape[-1])
-
-    def signs(self, side: int) -> Array:
-        """Each field's value on the front (-1) or back (1) face, over that on the back face."""
-        return np.where(np.arange(self.count) < self.even, 1.0, side)
-
-
-def _inner(left: Array, right: Array) -> Array:
-    """left^T right, for arrays [..., column]."""
-    size = left.size // left.shape[-1]
-    return product(left.reshape(size, -1).T, right.reshape(size, -1))
+def _inner(
+    rows: dict[PlaneClass, Array], numbers: Numbers, count: int, left: Array, right: Array
+) -> Array:
+    """left^T right for packed arrays [..., column], whose classes lie in these rows."""
+    left, right = (side.reshape(-1, side.shape[-1]) for side in (left, right))
+    products = ((key, key, left[places].T @ right[places]) for key, places in rows.items())
+    return unpacked(products, numbers, numbers, (count, count))
 
 
 def _tilt_terms(magnetic: Array, rows: int, columns: int) -> list[Array]:
@@ -60,6 +48,7 @@ class ReducedBoard:
     ) -> None:
         self.board, self.bases, self.ports = board, bases, ports
         self.tilted = board.plan.tilt > 0
+        self._flux_parts = 3 if self.tilted else 1
         self.parts: Parts = Parts(like.parts if like else None)
 
     def monomials(self, points: Points) -> Array:
@@ -68,32 +57,43 @@ class ReducedBoard:
         tilted = [1j * x, 1j * y, x * x, x * y, y * y] if self.tilted else []
         return np.column_stack([np.ones(len(points), complex), *tilted, -(points.k**2)])
 
-    def _flux(self, index: int) -> Array:
-        """The parts of the basis's flux, side by side."""
+    def _flux(self, index: int) -> tuple[Array, Numbers]:
+        """The parts of the basis's flux side by side, and their numbers."""
         sheet, basis = self.board.sheets[index], self.bases[index]
 
-        def build() -> Array:
-            return np.concatenate(sheet.flux_parts(basis.values, self.tilted), axis=-1)
+        def build() -> tuple[Array, Numbers]:
+            parts = sheet.flux_parts(basis.values, self.tilted)
+            return np.concatenate(parts, axis=-1), basis.flux_numbers(self.tilted)
 
         return self.parts.get(("flux", sheet.x, sheet.y, basis), build)
 
     def amplitudes(self, index: int) -> Array:
         """The basis's exact waves on the back face, [x or y, wave, field]."""
         board, basis = self.board, self.bases[index]
-        key = *board.axes(index), board.drawing.origins[index], basis
-        return self.parts.get(key, lambda: on_face(board.amplitudes(index, basis.values), 1))
+
+        def build() -> Array:
+            total = np.zeros((2, len(board.waves), basis.count + 1), complex)
+            field = on_face(by_parity(basis.values), 1)
+            for plane_class, numbers in basis.numbers.items():
+                total[..., numbers] = board.amplitudes(index, plane_class, field)
+            return total[..., :-1].copy()
+
+        return self.parts.get((*board.axes(index), board.drawing.origins[index], basis), build)
 
     def inner_terms(self, index: int) -> Array:
         """[term, row, column] within a sheet, for its `inner_weights`."""
         sheet, basis = self.board.sheets[index], self.bases[index]
 
         def build() -> Array:
-            flux, fields = self._flux(index), basis.values
-            terms = _tilt_terms(_inner(flux, sheet.magnetic(flux)), basis.count, basis.count)
-            terms.append(sheet.shape.fill * _inner(fields, sheet.electric(fields)))
+            (flux, numbers), fields, count = self._flux(index), basis.values, basis.count
+            size = self._flux_parts * count
+            magnetic = _inner(sheet.flux_rows, numbers, size, flux, sheet.magnetic(flux))
+            tested = partial(_inner, sheet.field_rows, basis.numbers, count, fields)
+            terms = _tilt_terms(magnetic, count, count)
+            terms.append(sheet.shape.fill * tested(sheet.electric(fields)))
             if sheet.shape.conductor:
-                terms += [_inner(fields, image) for image in sheet.surfaces(fields)]
-            return np.array(terms, complex)
+                terms += map(tested, sheet.surfaces(fields))
+            return np.array(terms)
 
         return self.parts.get((sheet, basis), build)
 
@@ -113,21 +113,17 @@ class ReducedBoard:
         return self.parts.get(key, partial(self._projected, coupling))
 
     def _projected(self, coupling: Coupling) -> Array:
-        (left_curl, left), (right_curl, right) = map(
-            self._on_face, (coupling.target, coupling.source)
-        )
-        rows, columns = left.shape[-1], right.shape[-1]
-        kernels = coupling.kernels
-        terms = _tilt_terms(kernels.curl.between(left_curl, right_curl), rows, columns)
-        electric = sum(map(lambda m, a, b: m.between(a, b), kernels.fields, left, right))
-        return np.array([*terms, electric], complex)
-
-    def _on_face(self, face: Face) -> tuple[Array, Array]:
-        """The parts of the basis's curl, and its tangential field, on one face."""
-        index, side = face
-        fields = self.bases[index].values
-        tangential = fields[:4].reshape(len(fields) // 2, 2, *fields.shape[1:])
-        return on_face(self._flux(index)[:2], side), on_face(tangential, side)
+        (target, target_side), (source, source_side) = coupling.target, coupling.source
+        left, right, kernels = self.bases[target], self.bases[source], coupling.kernels
+        (left_flux, rows), (right_flux, columns) = self._flux(target), self._flux(source)
+        curls = on_face(left_flux[:2], target_side), on_face(right_flux[:2], source_side)
+        shape = self._flux_parts * left.count, self._flux_parts * right.count
+        magnetic = unpacked(kernels.curl.between(*curls), rows, columns, shape)
+        tests = on_face(by_parity(left.values), target_side)
+        trials = on_face(by_parity(right.values), source_side)
+        products = itertools.chain(*map(KroneckerSum.between, kernels.fields, tests, trials))
+        electric = unpacked(products, left.numbers, right.numbers, (left.count, right.count))
+        return np.array([*_tilt_terms(magnetic, left.count, right.count), electric])
 
     def port_side(self, spacer: int, points: Points) -> PortSide | None:
         """The ports beyond a spacer, if it has any."""
@@ -212,12 +208,7 @@ class ReducedBoard:
         waves `inputs`[point, port].
         """
         board, k, tilts = self.board, points.k, points.tilts
-        fields = [
-            product(basis.values.reshape(sheet.status.size, -1), state.T).reshape(
-                *sheet.status.shape, len(k)
-            )
-            for sheet, basis, state in zip(board.sheets, self.bases, states, strict=True)
-        ]
+        fields = list(map(Fields.combined, self.bases, board.sheets, states))
         fluxes = [sheet.flux(u, tilts) for sheet, u in zip(board.sheets, fields, strict=True)]
         couplings = [coupling for spacer in board.couplings for coupling in spacer]
         currents, found = self._currents(points, states, inputs), []

@@ -17,9 +17,10 @@ import numpy as np
 from femqnm.fem.arrays import Array
 from femqnm.fem.sheets.board import Board
 from femqnm.fem.sheets.drawing import Drawing
-from femqnm.fem.sheets.sheet import FAMILIES, Sheet
+from femqnm.fem.sheets.sheet import Sheet
+from femqnm.solve.sheets.fields import Fields
 from femqnm.solve.sheets.points import ExactWaves, Points
-from femqnm.solve.sheets.reduced_board import Fields, ReducedBoard, Solution
+from femqnm.solve.sheets.reduced_board import ReducedBoard, Solution
 
 
 class Linearisation:
@@ -97,12 +98,4 @@ def _spacer_key(board: Board, index: int) -> object:
 
 
 def _carried(basis: Fields, old: Sheet, new: Sheet) -> Fields:
-    """The fields on a stretched sheet, with the same voltages, so that gradients stay gradients."""
-    if (old.x, old.y) == (new.x, new.y):
-        return basis
-    x, y = (
-        {"c": np.ones(before.size), "d": np.sqrt(before.widths / after.widths)[before.d_interval]}
-        for before, after in ((old.x, new.x), (old.y, new.y))
-    )
-    scales = np.array([np.outer(x[a], y[b]) for a, b in FAMILIES[: len(basis.values)]])
-    return Fields(basis.values * scales[..., None], basis.even)
+    return basis if (old.x, old.y) == (new.x, new.y) else basis.scaled(new.stretch_from(old))

@@ -1,4 +1,8 @@
-"""Growing the sheets' bases until the true residual says that S has settled."""
+"""Growing the sheets' bases until the true residual says that S has settled.
+
+S is stationary, so its error is about r^H inverse(P) r, where r is the residual of T on all the
+unknowns and P the preconditioner. That is the squared length of the whitened residual.
+"""
 
 from __future__ import annotations
 
@@ -10,41 +14,74 @@ from femqnm.cells.stack import Port
 from femqnm.errors import SolverError
 from femqnm.fem.arrays import Array
 from femqnm.fem.sheets.board import Board
+from femqnm.fem.sheets.drawing import Drawing
 from femqnm.solve.sheets.basis import SheetBasis
 from femqnm.solve.sheets.points import Points
 from femqnm.solve.sheets.preconditioner import Preconditioner
-from femqnm.solve.sheets.reduced_board import Fields, ReducedBoard, Solution
+from femqnm.solve.sheets.reduced_board import ReducedBoard, Solution
 
 _TESTS = 12  # points at which the residual is taken at once
-_MOST_ROUNDS = 40
+_MOST_ROUNDS = 30
 _WORTHWHILE = 3e-3  # of the worst error: smaller ones may be an effect of that one, and wait
+_SLACK = 3.0  # points that were not trained on pass with this many times the tolerance
+_FAMILIAR = 1.5  # times the largest use of a field so far: up to this, no new test is needed
+# Bases are carried from one board to the next until a length, or their size, changes by this much.
+_CARRIED_STRETCH, _CARRIED_GROWTH = 1.15, 1.25
 
 
 class TrainedBoard:
-    """A board with bases that grow as the points asked for need."""
+    """A board with bases that grow as needed. They start as those of `like`, if it is near."""
 
-    def __init__(self, board: Board, ports: tuple[Port, ...]) -> None:
+    def __init__(
+        self, board: Board, ports: tuple[Port, ...], like: TrainedBoard | None = None
+    ) -> None:
         self.board, self.ports = board, ports
         self.tolerance = board.plan.resolution.tolerance
-        self._bases = []
-        for index, sheet in enumerate(board.sheets):
-            key = sheet, frozenset(board.drawing.beside(index))
-            preconditioner = board.parts.get(key, partial(Preconditioner, board, index))
-            self._bases.append(SheetBasis(preconditioner))
         self._random = np.random.default_rng(0)
-        self._seed()
-        self.reduced = ReducedBoard(
-            board, [Fields(*basis.fields()) for basis in self._bases], ports
-        )
-        self._started = False
+        # The drawing that the bases were first trained for, and how many fields that took.
+        self._origin: Drawing = board.drawing
+        self._first_count: int = 0
+        if like and like._lends_to(board):
+            self._bases: list[SheetBasis] = list(map(SheetBasis.carried, like._bases, board.sheets))
+            self._origin, self._first_count = like._origin, like._first_count
+        else:
+            self._bases = [self._seeded(index) for index in range(len(board.sheets))]
+        self.reduced = ReducedBoard(board, [basis.fields() for basis in self._bases], ports)
+        self._accepted: Array | None = None  # the largest `_uses` of the present bases that passed
+        self.error = 0.0  # the largest estimate at a point that passed
         board.parts.forget_earlier()
+
+    @property
+    def _count(self) -> int:
+        return sum(basis.count for basis in self._bases)
+
+    def _lends_to(self, board: Board) -> bool:
+        return (
+            board.plan is self.board.plan
+            and self._count <= _CARRIED_GROWTH * self._first_count
+            and board.drawing.stretch_from(self._origin) < _CARRIED_STRETCH
+        )
+
+    def _seeded(self, index: int) -> SheetBasis:
+        """A sheet's first basis: its response to a uniform current along x, and along y."""
+        board, sheet = self.board, self.board.sheets[index]
+        key = sheet, frozenset(board.drawing.beside(index))
+        basis = SheetBasis(board.parts.get(key, partial(Preconditioner, board, index)))
+        zero_order = np.flatnonzero(~board.plan.orders.any(axis=1))[0]
+        currents = np.zeros((sheet.parities, 2, len(board.waves), 2), complex)
+        currents[0, :, zero_order] = np.eye(2) * np.sqrt(board.plan.top)
+        sources = np.zeros((*sheet.status.shape, 2), complex)
+        board.add_currents(index, sources, currents)
+        for group, missing in basis.missing(sources, np.full(2, board.plan.top)):
+            group.extend(missing, self.tolerance / 10)
+        return basis
 
     def start(self, points: Points) -> None:
         """Train on a few of these points, unless the bases have been trained before."""
-        if not self._started:
+        if not self._first_count:
             spread = np.unique(np.linspace(0, len(points) - 1, _TESTS).astype(int))
             self._train(points[spread], self._mixtures(len(spread)))
-            self._started = True
+            self._first_count = self._count
 
     def solve(self, points: Points, adjoint: bool = False) -> Solution:
         """The solution at every point, on bases that have been accepted there."""
@@ -57,39 +94,24 @@ class TrainedBoard:
 
     def accepts(self, points: Points, solution: Solution) -> bool:
         """Whether the solution passes at the points least like one another. If not, train there."""
-        chosen, inputs = self._extremes(solution)
-        states = [(f[chosen] @ inputs[..., None])[..., 0] for f in solution.fields]
-        if not self._grow(points[chosen], states, inputs, 2.0):
+        uses = _uses(points, solution)
+        if self._accepted is not None and (uses <= _FAMILIAR * self._accepted).all():
             return True
-        self._train(points[chosen], inputs)
-        return False
+        chosen, inputs = self._extremes(solution)
+        states = _mixed([fields[chosen] for fields in solution.fields], inputs)
+        if self._grow(points[chosen], states, inputs, _SLACK):
+            self._train(points[chosen], inputs)
+            return False
+        self._accepted = uses if self._accepted is None else np.maximum(uses, self._accepted)
+        return True
 
     def _mixtures(self, count: int) -> Array:
         """Random phases for every port's wave, [point, port]."""
         return np.asarray(np.exp(2j * np.pi * self._random.random((count, len(self.ports)))))
 
-    def _seed(self) -> None:
-        """Start each sheet with its response to a uniform current along x and along y."""
-        board = self.board
-        zero = np.flatnonzero(~board.plan.orders.any(axis=1))[0]
-        for index, basis in enumerate(self._bases):
-            currents = np.zeros((basis.sheet.parities, 2, len(board.waves), 2), complex)
-            currents[0, :, zero] = np.eye(2) * np.sqrt(board.plan.top)
-            sources = np.zeros((*basis.sheet.status.shape, 2), complex)
-            board.add_currents(index, sources, currents)
-            for group, missing in basis.missing(sources, np.full(2, board.plan.top)):
-                group.extend(missing, self.tolerance / 10)
-
-    def _project(self) -> None:
-        bases = [Fields(*basis.fields()) for basis in self._bases]
-        pairs = zip(self.reduced.bases, bases, strict=True)
-        bases = [old if old.count == new.count else new for old, new in pairs]
-        self.reduced = ReducedBoard(self.board, bases, self.ports, self.reduced)
-
     def _train(self, points: Points, inputs: Array) -> None:
         for _ in range(_MOST_ROUNDS):
-            fields = self.reduced.solve(points).fields
-            if not self._grow(points, [(f @ inputs[..., None])[..., 0] for f in fields], inputs):
+            if not self._grow(points, _mixed(self.reduced.solve(points).fields, inputs), inputs):
                 return
         raise SolverError("The sheets' bases did not converge.")
 
@@ -101,22 +123,26 @@ class TrainedBoard:
             for basis, residual in zip(self._bases, residuals, strict=True)
             for pair in basis.missing(residual, points.k)
         ]
-        sizes = np.array([(part**2).sum(axis=0) for _, part in missing])
-        errors = sizes.sum(axis=0).reshape(-1, 2).sum(axis=1)
-        if errors.max() < slack * self.tolerance:
+        sizes = np.array([(part**2).sum(axis=0) for _, part in missing])  # [group, column]
+        error = float(sizes.sum(axis=0).reshape(-1, 2).sum(axis=1).max())
+        if error < slack * self.tolerance:
+            self.error = max(self.error, error)
             return False
-        threshold = min(
-            max(self.tolerance / len(missing), _WORTHWHILE * sizes.max()), sizes.max() / 4
-        )
+        threshold = max(self.tolerance / len(missing), _WORTHWHILE * sizes.max())
         for group, part in missing:
-            group.extend(part, threshold)
-        self._project()
+            group.extend(part, min(threshold, sizes.max() / 4))
+        bases = [
+            old if old.count == basis.count else basis.fields()
+            for old, basis in zip(self.reduced.bases, self._bases, strict=True)
+        ]
+        self.reduced = ReducedBoard(self.board, bases, self.ports, like=self.reduced)
+        self._accepted = None
         return True
 
     def _extremes(self, solution: Solution) -> tuple[Array, Array]:
         """The points and mixtures whose fields are furthest from the span of those before them."""
         inputs = self._mixtures(len(solution.s))
-        states = np.hstack([(f @ inputs[..., None])[..., 0] for f in solution.fields])
+        states = np.hstack(_mixed(solution.fields, inputs))
         # Every basis field counts alike, since the error is where the least used ones are needed.
         states /= np.linalg.norm(states, axis=0) + 1e-2 * np.sqrt(self.tolerance)
         chosen = []
@@ -126,3 +152,15 @@ class TrainedBoard:
             direction = states[chosen[-1]] / (sizes.max() + 1e-300)
             states = states - np.outer(states @ direction.conj(), direction)
         return np.array(chosen), inputs[chosen]
+
+
+def _mixed(fields: list[Array], inputs: Array) -> list[Array]:
+    """Each sheet's states[point, field] under the mixtures inputs[point, port]."""
+    return [(sheet @ inputs[..., None])[..., 0] for sheet in fields]
+
+
+def _uses(points: Points, solution: Solution) -> Array:
+    """The largest k, 1 / k, tilt along x and along y, and coefficient of each basis field."""
+    coefficients = [np.abs(fields).max(axis=(0, 2)) + 1e-9 for fields in solution.fields]
+    reach = points.k.max(), 1 / points.k.min(), *np.abs(points.tilts).max(axis=0)
+    return np.concatenate([reach, *coefficients])
