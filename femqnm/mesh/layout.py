@@ -21,6 +21,7 @@ from femqnm.mesh.pattern import LEAST_METALLIC, Pattern
 from femqnm.mesh.penetration import (
     STRICT_TOLERANCE,
     TOLERANCE,
+    USUAL_BAND,
     check_opaque_sheet,
     height_of,
     plain_surface_fails,
@@ -32,7 +33,6 @@ from femqnm.mesh.plan import MeshPlan
 # Each mirror halves their number.
 _THIN_GAP_ALIGNED = 1 / 150
 _THIN_GAP_SLANTED = 1 / 30
-_LOWEST = 0.7  # of the mesh's wave number: where a band starts, unless that is stated
 _BACK_SKIN = 8.0  # the e-foldings of a metal back that are solved, if it is a poor conductor
 
 # Per axis: whether the low and the high wall is magnetic, or None if the mesh must suit both.
@@ -101,7 +101,7 @@ class Layout:
         self.notes: list[str] = plan.keep("notes", list)
         self.layer_names: list[str] = []
         # A nearby cell keeps the band, as it does every choice that follows from it.
-        low = min(lowest or _LOWEST * wavenumber, wavenumber)
+        low = min(lowest or USUAL_BAND * wavenumber, wavenumber)
         self._band = plan.keep("band", lambda: (low, wavenumber))
         self.layer_numbers: list[int] = []  # each pattern's place in the stack
         self.patterns = self._patterns()

@@ -14,16 +14,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from femqnm.cells.materials import METAL
 from femqnm.cells.stack import Stack
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import InputError
 from femqnm.mesh.conductors import Conductor
 from femqnm.mesh.curve_sets import Floats
+from femqnm.mesh.frame import Frame
 from femqnm.mesh.pattern import Pattern
 
 # The error in S that a surface impedance may make. A volume is dear only in three dimensions.
 TOLERANCE = 5e-3
 STRICT_TOLERANCE = 1e-3
+USUAL_BAND = 0.7  # of a mesh's wave number: where its band starts, unless that is stated
 _SHARE = 0.5  # the most that S is off, over reach / width. It takes a resonance to reach that.
 _RESONANCE = 10.0  # by how much a resonance may raise the share of power that metal absorbs
 _LARGEST_REACH = 0.25  # of the width. Beyond it the loss is wrong, however little it shows in S.
@@ -75,6 +78,18 @@ def check_opaque_sheet(pattern: Pattern, band: Band, name: str) -> None:
                 f"{band[1] / WAVENUMBER_PER_GHZ:.4g} GHz. Give the real thickness, or for a film "
                 "a sheet_resistance."
             )
+
+
+def needs_volumes(stack: Stack, low: float, high: float) -> bool:
+    """Whether surface impedances fail for a patterned layer or the back, from `low` to `high`."""
+    frame, band = Frame.of(stack), (low, high)
+    for index, layer in enumerate(stack.layers):
+        if layer.thickness and layer.shapes:
+            pattern = Pattern(layer, stack, frame, high)
+            if volume_labels(pattern, height_of(stack, index), band, TOLERANCE):
+                return True
+    back = None if stack.back else Conductor.of(METAL, math.inf, stack)
+    return back is not None and plain_surface_fails(back, band, max(frame.period))
 
 
 def height_of(stack: Stack, index: int) -> float:

@@ -19,6 +19,7 @@ from femqnm import (
     sweep,
 )
 from femqnm.mesh.accuracy import LEVELS
+from femqnm.mesh.penetration import needs_volumes
 from femqnm.solve.analysis import Analysis
 from femqnm.solve.discretisation import Discretisation
 from tests.exact import C, block, fresnel
@@ -72,6 +73,14 @@ def test_known_powers(name):
     stack, frequency, powers = KNOWN[name]
     s = sweep(stack, [frequency]).s[0]
     assert np.abs(s[[0, 2, 1, 3], [0, 0, 1, 1]]) ** 2 == pytest.approx(powers, abs=3e-4)
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_tetrahedra_give_the_same(name):
+    stack, frequency, _ = KNOWN[name]
+    band = [0.8 * frequency, frequency]
+    full = sweep(stack, band, method="full", accuracy="draft")
+    assert np.abs(full.s - sweep(stack, band).s).max() < 3e-3
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -180,7 +189,10 @@ def test_derivatives_by_a_volume_s_width_thickness_and_conductivity():
 def test_etched_copper_keeps_its_surface_impedance(frequency, period):
     loop = Layer("18 um", 1, SquareLoop(0.9 * period, 0.1, "metal"))
     layers = [loop, Layer(0.8, "RO4003C"), Layer("18 um", "metal")]
-    assert not has_volumes(Stack(period, layers, conductivity=5.8e7), frequency, frequency / 100)
+    board, k = Stack(period, layers, conductivity=5.8e7), wavenumber(frequency)
+    assert not has_volumes(board, frequency, frequency / 100)
+    assert not needs_volumes(board, k / 100, k)
+    assert needs_volumes(replace(board, conductivity=1e4), k / 100, k)
 
 
 def test_a_poor_conductor_without_thickness_is_refused():

@@ -15,6 +15,7 @@ from femqnm.fem.arrays import Array, Sparse
 from femqnm.fem.volume.forms import volume_matrices
 from femqnm.fem.volume.space import NedelecSpace
 from femqnm.fem.volume.traces import surface_mass
+from femqnm.mesh.volume.conducting_bodies import ConductingVolume
 
 
 class FormTerm(NamedTuple):
@@ -29,6 +30,10 @@ def form_terms(space: NedelecSpace) -> list[FormTerm]:
     mesh = space.mesh
     epsilon, mu = map(np.array, zip(*map(tensors_of, mesh.materials), strict=True))
     reluctivity, terms = np.linalg.inv(mu), []
+    # In a conductor the imaginary part goes as 1 / k, so it makes a term of its own.
+    tuned_at = [m.wavenumber if isinstance(m, ConductingVolume) else 0.0 for m in mesh.materials]
+    conduction = epsilon.imag * np.reshape(tuned_at, (-1, 1, 1))
+    epsilon = np.where(conduction != 0, epsilon.real, epsilon)
     for unit, part in ((1, np.real), (1j, np.imag)):
         if part(reluctivity).any() or part(epsilon).any():
             curls, mass = volume_matrices(space, part(reluctivity), part(epsilon))
@@ -36,6 +41,9 @@ def form_terms(space: NedelecSpace) -> list[FormTerm]:
                 FormTerm(curls, partial(_power, unit, 0)),
                 FormTerm(mass, partial(_power, -unit, 2)),
             ]
+    if conduction.any():
+        currents = volume_matrices(space, 0 * conduction, conduction)[1]
+        terms.append(FormTerm(currents, partial(_power, -1j, 1)))
     for number, metal in enumerate(mesh.materials):
         if isinstance(metal, Material) and (metal.conductivity or metal.sheet_resistance):
             terms.append(

@@ -20,6 +20,7 @@ from femqnm.fem.volume.space import NedelecSpace, Sector
 from femqnm.fem.volume.wave_operator import WaveOperator
 from femqnm.fem.volume.wave_set import channel_waves, port_waves
 from femqnm.fem.volume.weak_form import FormTerm, form_terms
+from femqnm.mesh.volume.conducting_bodies import choose_volumes, with_volumes
 from femqnm.mesh.volume.fineness import resolve_fineness
 from femqnm.mesh.volume.mesher import MeshRecipe, domain_for, mesh_scene
 from femqnm.mesh.volume.morphing import moved_recipe
@@ -63,7 +64,11 @@ class FullProblem:
         self, cell: Stack, k: float, settings: FullSettings, like: FullProblem | None = None
     ) -> None:
         self.cell, self.k, self.settings, self.fineness = cell, k, settings, settings.fineness
-        self.light, self.scene = illumination(cell), scene_of(cell)
+        self.light, scene = illumination(cell), scene_of(cell)
+        self._volumes: list[bool] = choose_volumes(scene, k)
+        if like and len(like._volumes) == len(self._volumes):
+            self._volumes = like._volumes
+        self.scene = with_volumes(scene, self._volumes, k)
         self.media = (cell.front,) if cell.back is None else (cell.front, cell.back)
         self._in_use = ExitStack()
         self._pencil: ShiftedPencil | None = None
@@ -77,6 +82,7 @@ class FullProblem:
 
     def _fresh_recipe(self) -> MeshRecipe:
         wavelength, fineness = 2 * math.pi / self.k, self.fineness
+        check_metal(self.scene, self.k)
         budget = Budget(self.scene, self.k, self.settings, all(self.light.standing))
         domain = domain_for(self.scene, wavelength, fineness, self.light.standing)
         recipe = mesh_scene(self.scene, domain, wavelength, fineness, budget.check_elements)

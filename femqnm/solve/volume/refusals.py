@@ -5,20 +5,24 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from femqnm.cells.lattice import cell_area
-from femqnm.cells.materials import Material
+from femqnm.cells.materials import METAL
+from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.solids.tensor_material import refractive_index
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import InputError
-from femqnm.fem.volume.weak_form import skin_depth
-from femqnm.mesh.volume.bodies import Prism
+from femqnm.mesh.conductors import Conductor
+from femqnm.mesh.penetration import TOLERANCE, surface_error
+from femqnm.mesh.volume.conducting_bodies import conductor_of, surface_fails, whole_cell
 from femqnm.mesh.volume.fineness import Fineness
 from femqnm.mesh.volume.mesher import MeshRecipe, element_sizes
 from femqnm.mesh.volume.scene import Scene
+from femqnm.parallel import claim_memory
 from femqnm.solve.limits import MEMORY_VARIABLE, memory_limit
 from femqnm.solve.volume.port_count import check_port_count
 
-SKIN_DEPTHS = 3.0
 # Fitted to measured peaks, and good to about a factor of 1.5.
 _FILL = 14.0  # a factor's entries, over the unknowns to the power 4/3
 _PER_FACTOR = {"slepc": 21.0, "scipy": 30.0}  # bytes for each of those
@@ -87,26 +91,25 @@ class Budget:
                 "the accuracy or simplify the cell, or raise the limit with --max-memory, "
                 f"max_memory_gb or {MEMORY_VARIABLE}.{lacking}"
             )
+        claim_memory(needed / (limit * 1e9))
 
 
 def check_metal(scene: Scene, k: float) -> None:
-    """Metal is a surface here, which is right only if no field passes through it."""
-    whole = Prism("material", scene.filling, (), 0, scene.cell.thickness)
-    for body in (whole, *scene.bodies):
-        metal = body.material
-        if not isinstance(metal, Material):
-            continue
-        if metal.sheet_resistance and not (isinstance(body, Prism) and body.low == body.high):
+    """Refuse the metal that is left as a surface, if that is wrong at this wave number."""
+    back = None if scene.cell.back else Conductor.of(METAL, math.inf, scene.cell)
+    if back and surface_error(back, k, np.array(scene.period), scene.period) > TOLERANCE:
+        raise InputError(
+            f"the metal back has a skin depth of {back.skin_depth(k):.3g} mm at "
+            f"{k / WAVENUMBER_PER_GHZ:.4g} GHz, too much for a surface impedance. Put a few skin "
+            "depths of that metal in the cell, in front of a perfect back."
+        )
+    for body in (whole_cell(scene), *scene.bodies):
+        if (conductor := conductor_of(body, scene)) and surface_fails(body, scene, k):
+            layers = "" if isinstance(scene.cell, SolidCell) else ' Or use method "fast".'
             raise InputError(
-                f"{body.name} has sheet_resistance = {metal.sheet_resistance:g} and a thickness, "
-                "but the full method takes a resistive sheet only with a thickness of 0."
-            )
-        if metal.conductivity and body.thinnest < SKIN_DEPTHS * (
-            depth := float(skin_depth(metal.conductivity, k))
-        ):
-            raise InputError(
-                f"{body.name} is {body.thinnest:g} mm thick, and with conductivity = "
-                f"{metal.conductivity:g} its skin depth is {depth:.3g} mm at "
-                f"{k / WAVENUMBER_PER_GHZ:.4g} GHz. The full method needs {SKIN_DEPTHS:g} skin "
-                "depths. Give the real thickness, or for a film a sheet_resistance and thickness 0."
+                f"{body.name} is {body.thinnest:g} mm across, and with conductivity = "
+                f"{conductor.conductivity:.4g} its skin depth is {conductor.skin_depth(k):.3g} mm "
+                f"at {k / WAVENUMBER_PER_GHZ:.4g} GHz. A surface impedance would be wrong, and "
+                "it has no volume or would take too many tetrahedra. Give a film a "
+                f"sheet_resistance and thickness 0, or sweep the low frequencies apart.{layers}"
             )

@@ -152,7 +152,7 @@ def test_lossy_metal_reflects_with_its_surface_impedance(roughness):
     [
         (Layer("1 um", "metal"), "skin depth"),
         (Layer(0, "metal"), "sheet_resistance and thickness 0"),
-        (Layer(0.1, Material(sheet_resistance=50)), "only with a thickness of 0"),
+        (Layer(1e-4, Material(sheet_resistance=50)), "too many tetrahedra"),
     ],
 )
 def test_metal_that_a_field_passes_through_is_refused(layer, words):
