@@ -1,9 +1,11 @@
-"""Convergence in mesh size, element order and PML, with fitted rates."""
+"""Convergence in mesh size, element order and PML, and what a numeric accuracy gives and costs."""
 
 from __future__ import annotations
 
 import sys
+import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +13,20 @@ import numpy as np
 from common import command_line, figure, fitted_rate, publish, table
 
 import femqnm
-from femqnm import Layer, Material, Rectangle, Stack
+from femqnm import Layer, Material, Port, Rectangle, Stack
 from femqnm.constants import LIGHT_SPEED, WAVENUMBER_PER_GHZ
 from femqnm.mesh.accuracy import LEVELS, Grading
 from femqnm.solve.discretisation import Discretisation
 from femqnm.solve.eigen.backend import choose_backend, nearest_eigenpairs
+from femqnm.solve.estimates import largest_error
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from exact import half_strips, slab_poles  # noqa: E402
 
 NORMAL = LEVELS["normal"]
-STRIPS = Stack(10, [Layer(0, 1.0, [Rectangle((5, 10), "metal")])])
+TM = [Port("front"), Port("back")]
+STRIPS = Stack((10, 2), [Layer(0, 1.0, [Rectangle((5, 2), "metal")])], ports=TM)
+STRIPS_GHZ = LIGHT_SPEED / 20
 Series = dict[str, tuple[list[float], list[float]]]
 
 
@@ -43,7 +48,7 @@ def mesh_size() -> Series:
 
 def strip_error(grading: Grading) -> float:
     """The error in r of half-period strips at period / wavelength = 0.5."""
-    spectrum = femqnm.sweep(STRIPS, [LIGHT_SPEED / 20], accuracy=replace(NORMAL, sheet=grading))
+    spectrum = femqnm.sweep(STRIPS, [STRIPS_GHZ], accuracy=replace(NORMAL, sheet=grading))
     return float(abs(spectrum.s[0, 0, 0] - half_strips(0.5)))
 
 
@@ -58,13 +63,47 @@ def edge_size() -> Series:
 def element_order() -> Series:
     """Theory for a knife edge: error ~ order^-2, or exponential if the grading keeps pace."""
     orders = [2, 3, 4, 5, 6]
+    study = femqnm.converge(STRIPS, [STRIPS_GHZ], levels=6)  # from level 2, the level is the order
+    graded = [float(abs(level.result.s[0, 0, 0] - half_strips(0.5))) for level in study.levels[1:]]
     return {
         "fixed mesh": (orders, [strip_error(Grading(p, 0.05, 5, 3, 3)) for p in orders]),
-        "graded with the order": (
-            orders,
-            [strip_error(Grading(p, 5.0**-p, 5, 3, 3)) for p in orders],
-        ),
+        "the levels of `converge`": (orders, graded),
     }
+
+
+def numeric_accuracy() -> dict[str, dict[str, Any]]:
+    """What accuracy = 1e-4 gives and costs. Where the answer is exact, so is the true error."""
+    slab = Stack(6, Layer(10, 4.0, [Rectangle((3, 6), Material(4 + 1e-13))]), ports=TM)
+
+    def of_strips(result: Any) -> float:
+        return float(abs(result.s[0, 0, 0] - half_strips(0.5)))
+
+    def of_slab(result: Any) -> float:
+        return float(abs(result.poles[0] / slab_poles(4.0, 10, 2) - 1))
+
+    cases: dict[str, tuple[Any, Any]] = {}
+    for method in ("fast", "full"):
+        strips = partial(femqnm.sweep, STRIPS, [STRIPS_GHZ], method=method)
+        cases[f"S of the strips, {method}"] = strips, of_strips
+        cases[f"pole of the slab, {method}"] = (
+            partial(femqnm.modes, slab, 15, 1, method=method),
+            of_slab,
+        )
+    cases["poles of `chebyshev3`"] = partial(femqnm.modes, "chebyshev3", 10, 3), None
+    cases["S of `chebyshev3`, 9 to 11 GHz"] = partial(femqnm.sweep, "chebyshev3", 9, 11), None
+    rows = {}
+    for name, (solve, true_error) in cases.items():
+        start = time.process_time()
+        result = solve(accuracy=1e-4)
+        rows[name] = {
+            "level": result.accuracy,
+            "unknowns": result.unknowns,
+            "seconds": time.process_time() - start,
+            "stated": largest_error(result),
+            "true": true_error and true_error(result),
+        }
+        print(name, rows[name], file=sys.stderr, flush=True)
+    return rows
 
 
 def pml_elements() -> Series:
@@ -104,7 +143,14 @@ def main() -> None:
         axes.tick_params(which="minor", labelbottom=False)
         axes.legend()
     header = "varied", "quantity", "series", "range", "error", "fitted rate"
-    publish("convergence", data, table(header, rows), plot)
+    data["accuracy 1e-4"] = numeric = numeric_accuracy()
+    costs = [
+        (name, row["level"], f"{row['unknowns']:,}", f"{row['seconds']:.1f}")
+        + (f"{row['stated']:.1e}", f"{row['true']:.1e}" if row["true"] else "")
+        for name, row in numeric.items()
+    ]
+    columns = "with `accuracy=1e-4`", "stops at", "unknowns", "CPU s", "stated error", "true error"
+    publish("convergence", data, f"{table(header, rows)}\n{table(columns, costs)}", plot)
 
 
 if __name__ == "__main__":

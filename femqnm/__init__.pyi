@@ -46,9 +46,12 @@ from .qnmt import Model as Model
 from .solve.angle_sweeps import AngleSweep as AngleSweep
 from .solve.angle_sweeps import sweep_angles as sweep_angles
 from .solve.circular import CircularSpectrum as CircularSpectrum
+from .solve.convergence.study import Convergence as Convergence
+from .solve.convergence.study import converge as converge
 from .solve.electric_fields import Field as Field
 from .solve.electric_fields import driven_field as driven_field
 from .solve.electric_fields import mode_field as mode_field
+from .solve.mode_model import ModeModel as ModeModel
 from .solve.results import Mode as Mode
 from .solve.results import Modes as Modes
 from .solve.results import Spectrum as Spectrum

@@ -21,6 +21,7 @@ COMMANDS = {
     "modes": "find a cell's resonances: poles, Q and port couplings",
     "sweep": "solve a cell's S parameters over a band",
     "angles": "solve a cell's S parameters at several angles of incidence",
+    "converge": "solve a cell's modes or S on ever finer meshes, and show the error",
     "tolerance": "estimate sensitivities and manufacturing yield",
     "fields": "write a mode's field, or a driven one",
     "mesh": "write a cell's mesh",
@@ -29,7 +30,9 @@ COMMANDS = {
     "new": "write a bundled cell or design file to start from",
     "doctor": "check the installation",
 }
-_WITHOUT_SOLVE = ("laminates", "new", "doctor")
+_LEVELS = ("draft", "normal", "fine")
+_TO_ANY_ACCURACY = ("modes", "sweep", "angles")
+_WITHOUT_LEVEL = ("converge", "laminates", "new", "doctor")
 _EPILOG = """\
 Start with:  femqnm design design-elliptic3 -o out
 Bare lengths are in mm and frequencies in GHz.
@@ -56,16 +59,36 @@ def _top_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _level_or_number(text: str) -> str | float:
+    if text.lower() in _LEVELS:
+        return text.lower()
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give {', '.join(_LEVELS)}, or a number such as 1e-4, not {text!r}"
+        ) from None
+
+
 def _run_command(name: str, arguments: Sequence[str]) -> int:
     module = import_module(f"femqnm.cli.commands.{name}")
     description = f"{COMMANDS[name][0].upper()}{COMMANDS[name][1:]}."
     parser = _Parser(prog=f"femqnm {name}", description=description, allow_abbrev=False)
     module.add_arguments(parser)
-    if name not in _WITHOUT_SOLVE:
+    if name in _TO_ANY_ACCURACY:
+        parser.add_argument(
+            "--accuracy",
+            type=_level_or_number,
+            default="normal",
+            metavar="LEVEL|ERROR",
+            help="draft, normal or fine (default: normal); or the largest error of complex S or "
+            "relative error of a pole, such as 1e-4, to refine until that is reached",
+        )
+    elif name not in _WITHOUT_LEVEL:
         parser.add_argument(
             "--accuracy",
             type=str.lower,
-            choices=("draft", "normal", "fine"),
+            choices=_LEVELS,
             default=None if name == "design" else "normal",  # a design file may set its own
             help="how fine the mesh is (default: normal)",
         )

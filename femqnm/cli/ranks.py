@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from femqnm.cells.keys import find_name
 from femqnm.solve.eigen import launcher
 
-_SHARED = ("modes", "sweep", "fields")
+_SHARED = ("modes", "sweep", "converge", "fields")
 
 
 def on_ranks(run: Callable[[Sequence[str]], int], arguments: Sequence[str]) -> int:

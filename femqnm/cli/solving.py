@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from femqnm.cells.keys import shown
-from femqnm.cells.quantities import quantity
+from femqnm.cells.quantities import frequency, quantity
 from femqnm.errors import InputError
 from femqnm.output.destination import PICTURE_SUFFIXES, check_destination
 
@@ -23,14 +23,17 @@ class _Result(Protocol):
 Result = TypeVar("Result", bound=_Result)
 
 
-def add_solve_arguments(parser: argparse.ArgumentParser, formats: str) -> None:
+def add_solve_arguments(
+    parser: argparse.ArgumentParser, formats: str, estimate_option: bool = True
+) -> None:
     """The cell, the output files and the solver's options."""
     parser.add_argument("cell", help="a cell file, or a bundled name such as chebyshev3")
     parser.add_argument("-o", "--output", metavar="FILE", help=f"write the result: {formats}")
     parser.add_argument("--plot", metavar="FILE", help="write a picture: .png, .svg or .pdf")
-    parser.add_argument(
-        "--estimate-error", action="store_true", help="also estimate the discretisation error"
-    )
+    if estimate_option:
+        parser.add_argument(
+            "--estimate-error", action="store_true", help="also estimate the discretisation error"
+        )
     parser.add_argument(
         "--max-memory", metavar="GB", help="refuse a solve that would need more memory than this"
     )
@@ -46,6 +49,14 @@ def add_method_argument(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="full: tetrahedra, which solids need and which check a layered cell (default: auto)",
     )
+
+
+def band(args: argparse.Namespace) -> tuple[float, float]:
+    """The values of --from and --to in GHz."""
+    start, stop = frequency(args.start, "--from"), frequency(args.stop, "--to")
+    if stop < start:
+        raise InputError(f"--to ({stop:g} GHz) must not be below --from ({start:g} GHz).")
+    return start, stop
 
 
 def whole_number(text: str, option: str) -> int:
@@ -88,9 +99,3 @@ def deliver(
         elif not (saved and args.output):
             print(table(result))
     return 0
-
-
-def aligned(rows: list[list[str]]) -> str:
-    """Rows as right-aligned columns."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)

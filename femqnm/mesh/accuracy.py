@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,6 +66,7 @@ class Accuracy:
             dielectric=self.dielectric.refined(1),
             arc_degrees=self.arc_degrees / 1.5,
             tilt_reach=1.3 * self.tilt_reach,
+            largest_guide=3 * self.largest_guide,
         )
 
 
@@ -101,12 +103,34 @@ LEVELS = {
     ),
 }
 
+TOLERANCES = (1e-9, 0.5)
 
-def resolve_accuracy(accuracy: str | Accuracy) -> Accuracy:
+
+def read_tolerance(accuracy: object) -> float | None:
+    """The error that a numeric accuracy allows, as in 1e-4 or "1e-4"; None if it is no number."""
+    if isinstance(accuracy, bool) or not isinstance(accuracy, str | numbers.Real):
+        return None
+    try:
+        tolerance = float(accuracy)
+    except ValueError:
+        return None
+    low, high = TOLERANCES
+    if not low <= tolerance <= high:
+        raise InputError(
+            f"A numeric accuracy is the largest error allowed, from {low:g} to {high:g}, such as "
+            f"1e-4; got {accuracy!r}."
+        )
+    return tolerance
+
+
+def resolve_accuracy(accuracy: str | float | Accuracy) -> Accuracy:
     """The settings of a named level."""
     if isinstance(accuracy, Accuracy):
         return accuracy
     try:
         return LEVELS[str(accuracy).strip().lower()]
     except KeyError:
-        raise InputError(f"accuracy must be draft, normal or fine; got {accuracy!r}") from None
+        raise InputError(
+            f"accuracy must be draft, normal or fine; got {accuracy!r}. For modes and sweeps it "
+            "may also be a number, such as 1e-4."
+        ) from None

@@ -33,7 +33,20 @@ _PRESENTERS = {
         "save": "formats.field_files:save_field",
         "html": "pages.notebook:field_html",
     },
+    "ModeModel": {
+        "text": "solve_text:model_text",
+        "plot": "plots.study_plots:plot_model",
+        "save": "formats.result_files:save_model",
+        "html": "pages.study_html:model_html",
+    },
+    "Convergence": {
+        "text": "solve_text:convergence_text",
+        "plot": "plots.study_plots:plot_convergence",
+        "save": "formats.result_files:save_convergence",
+        "html": "pages.study_html:convergence_html",
+    },
     "Modes": {
+        "text": "solve_text:modes_text",
         "plot": "plots.spectrum_plots:plot_modes",
         "save": "formats.result_files:save_modes",
         "html": "pages.notebook:modes_html",

@@ -19,12 +19,16 @@ def background_from_spectrum(
 ) -> Complex:
     """C[frequency] = Sbar^-1 S, from a direct S[frequency, 2, 2] and the high-Q modes.
 
-    Errors in the modes make it ripple next to them, so sample outside their band.
+    Errors in the modes make it ripple next to them, so sample outside their band. `Model`
+    takes the result as its background.
     """
     resonant = resonant_part(frequencies, poles, sigma)
     direct = np.asarray(s, dtype=complex)
     if direct.shape != resonant.shape:
-        raise InputError(f"s must have the shape {resonant.shape}; got {direct.shape}.")
+        raise InputError(
+            f"s must have the shape {resonant.shape}; got {direct.shape}. For more "
+            "than two ports, use Modes.model()."
+        )
     return np.asarray(np.linalg.solve(resonant, direct), dtype=complex)
 
 
@@ -44,6 +48,9 @@ def tune_ratios(model: Model) -> Model:
     A constant complex C has no consistent negative-frequency half, so the result is a
     rotating-wave model, and for that S21 = S12 holds to rounding.
     """
+
+    if not model.is_constant:
+        raise InputError("tune_ratios needs a Model with a constant background.")
 
     def asymmetry(change: Real) -> Real:
         terms = residues(model.poles, _moved(model.sigma, change)) @ model.background

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import KW_ONLY, InitVar, dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from femqnm.errors import InputError
+from femqnm.errors import AccuracyWarning, InputError
+from femqnm.qnmt.sampled_background import SampledBackground
 
 # The names say what an array holds. NumPy's stubs infer dtypes differently in each release.
 Complex: TypeAlias = NDArray[Any]
@@ -16,6 +18,8 @@ Real: TypeAlias = NDArray[Any]
 
 # A pole this close to the imaginary axis, relative to its size, is its own mirror image.
 _ON_AXIS = 1e-6
+_TWINS = 0.02  # of Gamma: modes this close, with ratios as close, are taken for degenerate ones
+_GAIN = 1e-6  # in amplitude: less is rounding
 
 
 def with_mirror_images(poles: Complex, sigma: Complex) -> tuple[Complex, Complex]:
@@ -24,12 +28,27 @@ def with_mirror_images(poles: Complex, sigma: Complex) -> tuple[Complex, Complex
     return np.append(poles, -poles[paired].conj()), np.append(sigma, sigma[paired].conj())
 
 
-def residues(poles: Complex, sigma: Complex) -> Complex:
-    """The matrices R[n] of Sbar = I + sum R[n] / (i f - i pole[n]), with shape (modes, 2, 2)."""
-    couplings = np.stack([np.ones_like(sigma), sigma], axis=1) / np.hypot(1, abs(sigma))[:, None]
+def coupled_residues(poles: Complex, couplings: Complex) -> Complex:
+    """The matrices R[mode, out, in] of Sbar = I + sum R[n] / (i f - i pole[n]).
+
+    `couplings[mode, port]` is D, on any scale. R[n] = D[n] times row n of inverse(M) conj(D), where
+    M[n, l] = conj(D[n]) . D[l] / (i pole[l] - i conj(pole[n])). That makes Sbar unitary.
+    """
+    couplings = couplings / np.linalg.norm(couplings, axis=1, keepdims=True)
     gram = couplings.conj() @ couplings.T / (1j * (poles[None, :] - poles.conj()[:, None]))
     weights = np.linalg.solve(gram, couplings.conj())
     return np.asarray(couplings[:, :, None] * weights[:, None, :], dtype=complex)
+
+
+def residues(poles: Complex, sigma: Complex) -> Complex:
+    """The same for two ports, whose couplings are (1, sigma)."""
+    return coupled_residues(poles, np.stack([np.ones_like(sigma), sigma], axis=1))
+
+
+def pole_sum(frequencies: ArrayLike, poles: Complex, matrices: Complex) -> Complex:
+    """Sbar[frequency, out, in], from the residues `matrices`."""
+    lines = 1 / (1j * (np.atleast_1d(frequencies)[:, None] - poles))
+    return np.asarray(np.eye(matrices.shape[1]) + np.einsum("fn,npq->fpq", lines, matrices))
 
 
 def resonant_part(
@@ -39,8 +58,7 @@ def resonant_part(
     pole, ratio = _checked(poles, sigma)
     if mirrored:
         pole, ratio = with_mirror_images(pole, ratio)
-    lines = 1 / (1j * (np.atleast_1d(frequencies)[:, None] - pole))
-    return np.asarray(np.eye(2) + np.einsum("fn,npq->fpq", lines, residues(pole, ratio)))
+    return pole_sum(frequencies, pole, residues(pole, ratio))
 
 
 def _checked(poles: ArrayLike, sigma: ArrayLike) -> tuple[Complex, Complex]:
@@ -54,36 +72,96 @@ def _checked(poles: ArrayLike, sigma: ArrayLike) -> tuple[Complex, Complex]:
             f"and {ratio}. Time goes as exp(-iwt): conjugate values written for exp(+jwt)."
         )
     if len(set(zip(pole, ratio, strict=True))) < pole.size:
-        raise InputError(f"poles lists one mode twice in {pole}; move or remove the copy.")
+        raise InputError(
+            f"poles lists one mode twice in {pole}; move or remove the copy. For a stack's "
+            "degenerate TE and TM modes, use Modes.model()."
+        )
     return pole, ratio
+
+
+def _checked_background(background: ArrayLike) -> Complex:
+    matrices = np.asarray(background, dtype=complex)
+    if matrices.ndim not in (2, 3) or matrices.shape[-2:] != (2, 2) or not matrices.size:
+        raise InputError(
+            "background must be a 2 x 2 matrix, or one for each frequency; got the shape "
+            f"{matrices.shape}. For more than two ports, use Modes.model()."
+        )
+    if not np.isfinite(matrices).all():
+        raise InputError("background must be finite, but holds NaN or infinity.")
+    return matrices
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Poles in GHz, their ratios D2/D1 and a constant 2 x 2 background.
+    """A lossless two-port, from poles in GHz, their ratios D2/D1 and a background.
 
-    `mirrored` includes the negative-frequency partner of each pole.
+    `background` is a 2 x 2 matrix, a function from frequencies to C[frequency, 2, 2], or such an
+    array. An array is interpolated if its `frequencies` are given; otherwise `s` must be asked for
+    the very frequencies of the array. `mirrored` includes the negative-frequency partner of each
+    pole. For a cell with more ports or with loss, use `Modes.model`.
     """
 
     poles: Complex
     sigma: Complex
-    background: Complex = field(default_factory=lambda: -np.eye(2, dtype=complex))
+    background: Any = field(default_factory=lambda: -np.eye(2, dtype=complex))
     mirrored: bool = True
+    _: KW_ONLY
+    frequencies: InitVar[ArrayLike | None] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, frequencies: ArrayLike | None) -> None:
         poles, sigma = _checked(self.poles, self.sigma)
-        background = np.asarray(self.background, dtype=complex)
-        if background.shape != (2, 2) or not np.isfinite(background).all():
-            raise InputError(f"background must be a 2 x 2 matrix; got {background.tolist()}.")
+        background = self.background
+        if not callable(background):
+            background = _checked_background(background)
+        if frequencies is not None and not callable(background):
+            background = SampledBackground(frequencies, background)
         order = np.argsort(poles.real, kind="stable")
         object.__setattr__(self, "poles", poles[order])
         object.__setattr__(self, "sigma", sigma[order])
         object.__setattr__(self, "background", background)
 
+    @property
+    def is_constant(self) -> bool:
+        """Whether the background is the same at every frequency."""
+        return not callable(self.background) and self.background.ndim == 2
+
     def s(self, frequencies: ArrayLike) -> Complex:
-        """S[frequency, out, in] at frequencies in GHz."""
+        """S[frequency, out, in] at frequencies in GHz. It warns of gain, and of twin modes."""
+        s = self._unchecked_s(frequencies)
+        if not np.iscomplexobj(frequencies) and (doubt := self._doubt(s)):
+            warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+        return s
+
+    def _unchecked_s(self, frequencies: ArrayLike) -> Complex:
         resonant = resonant_part(frequencies, self.poles, self.sigma, mirrored=self.mirrored)
-        return resonant @ self.background
+        background = self.background
+        if callable(background):
+            background = _checked_background(background(np.atleast_1d(frequencies)))
+        if background.ndim == 3 and len(background) != len(resonant):
+            raise InputError(
+                f"The background has {len(background)} matrices for {len(resonant)} frequencies. "
+                "Give the Model the background's frequencies too, and it will interpolate."
+            )
+        return np.asarray(resonant @ background)
+
+    def _doubt(self, s: Complex) -> str | None:
+        """Why this S of the model cannot be that of a passive two-port, if it cannot."""
+        widths = -self.poles.imag
+        twins = np.abs(self.poles[:, None] - self.poles) < _TWINS * widths
+        twins &= np.abs(self.sigma[:, None] - self.sigma) < _TWINS * np.hypot(1, abs(self.sigma))
+        gain = np.linalg.svd(s, compute_uv=False).max(initial=0.0)
+        faults = []
+        if gain > 1 + _GAIN:
+            faults.append(f"has a gain of {20 * np.log10(gain):.2g} dB, which no passive cell has")
+        if twins.sum() > len(twins):
+            faults.append("has two modes with nearly the same pole and ratio")
+        if not faults:
+            return None
+        return (
+            f"this Model {', and '.join(faults)}. Its modes must all belong to the same two ports, "
+            "and its background must be passive. A stack's TE and TM modes have different ports: "
+            "use Modes.model()"
+        )
 
     def transmission(self, frequencies: ArrayLike) -> Real:
         """|S21| at frequencies in GHz."""
@@ -93,6 +171,8 @@ class Model:
         """The finite zeros of S21, or of S11 for `out` = 0, with a positive real part."""
         from scipy.linalg import eigvals
 
+        if not self.is_constant:
+            raise InputError("zeros needs a constant background; give the Model one 2 x 2 matrix.")
         poles, sigma = self.poles, self.sigma
         if self.mirrored:
             poles, sigma = with_mirror_images(poles, sigma)

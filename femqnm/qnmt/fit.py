@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femqnm.errors import AccuracyWarning, InputError
-from femqnm.qnmt.expansion import Model, Real, matched_background
+from femqnm.qnmt.expansion import Model, Real, matched_background, resonant_part
 from femqnm.qnmt.phase_fit import (
     PhaseFit,
     excess_of,
@@ -149,7 +149,8 @@ def _with_free_ratios(guess: Model, push: Real, f: Real, magnitude: Real) -> Mod
         return Model(poles, sigma, matched_background(np.sin(angle + x[0]), 1), False)
 
     def errors(x: Real) -> Real:
-        s = model(x).s(f)
+        trial = model(x)  # its `s` would warn if two poles met on the way
+        s = resonant_part(f, trial.poles, trial.sigma, mirrored=False) @ trial.background
         asymmetry = s[:, 1, 0] - s[:, 0, 1]
         return np.concatenate([abs(s[:, 1, 0]) - magnitude, asymmetry.real, asymmetry.imag])
 

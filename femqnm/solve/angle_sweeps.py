@@ -81,7 +81,7 @@ def sweep_angles(
     *,
     phi: Quantity | Iterable[Quantity] | None = None,
     polarization: str | None = None,
-    accuracy: str = "normal",
+    accuracy: str | float = "normal",
     all_ports: bool = False,
     estimate_error: bool = False,
     method: str = "auto",
@@ -139,17 +139,20 @@ def sweep_angles(
 def _sweep_together(
     stacks: list[Stack],
     frequencies: Array,
-    accuracy: str,
+    accuracy: str | float,
     estimate_error: bool,
     method: str,
     max_memory_gb: float | None,
 ) -> list[Spectrum]:
-    from femqnm.mesh.accuracy import resolve_accuracy
-    from femqnm.solve.estimates import with_s_errors
-    from femqnm.solve.solver import takes_full_path, unlisted_power
+    from femqnm.mesh.accuracy import read_tolerance, resolve_accuracy
+    from femqnm.solve.estimates import against_finer
+    from femqnm.solve.problems import unlisted_power
+    from femqnm.solve.solver import takes_full_path
     from femqnm.solve.sweeps.sweeper import layered_spectra
 
-    if takes_full_path(stacks[0], method):
+    if takes_full_path(stacks[0], method) or read_tolerance(
+        accuracy
+    ):  # each needs a mesh to itself
         options = {"estimate_error": estimate_error, "max_memory_gb": max_memory_gb}
         return [
             quiet_sweep(stack, frequencies, accuracy=accuracy, method=method, **options)
@@ -159,7 +162,7 @@ def _sweep_together(
     spectra = layered_spectra(stacks, frequencies, level, max_memory_gb)
     if estimate_error:
         finer = layered_spectra(stacks, frequencies, level.reference(), max_memory_gb)
-        spectra = list(map(with_s_errors, spectra, finer))
+        spectra = list(map(against_finer, spectra, finer))
     return [
         replace(spectrum, warnings=spectrum.warnings + unlisted_power(spectrum))
         for spectrum in spectra

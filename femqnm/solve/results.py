@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,12 +20,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from skrf import Network
 
+    from femqnm.solve.mode_model import ModeModel
+    from femqnm.solve.problems import Level, ModeProblem
+
+MODEL_DEGREE = 4  # of a mode model's background
+
 
 @dataclass(frozen=True)
 class Mode:
     """A quasinormal mode at Omega - i Gamma.
 
-    `couplings` has one overlap integral per port, scaled so that the largest is 1.
+    `couplings` has one overlap integral per port, scaled so that the largest is 1. The modes of
+    `Modes.model` also split their Q: 1 / q = 1 / q_radiative + 1 / q_absorptive.
     """
 
     frequency_ghz: complex
@@ -33,6 +39,8 @@ class Mode:
     couplings: tuple[complex, ...]
     residual: float
     error_ghz: float | None = None
+    q_radiative: float | None = None
+    q_absorptive: float | None = None
 
     @property
     def q(self) -> float:
@@ -51,12 +59,14 @@ class Mode:
         }
         if self.error_ghz is not None:
             table["error_ghz"] = self.error_ghz
+        if self.q_radiative is not None and self.q_absorptive is not None:
+            table |= {"q_radiative": self.q_radiative, "q_absorptive": self.q_absorptive}
         return dict(plain(table))
 
 
 @dataclass(frozen=True)
 class Modes:
-    """Modes by rising Omega, and how they were found."""
+    """Modes by rising Omega, and how they were found. `origin` lets `model` solve alike."""
 
     modes: tuple[Mode, ...]
     ports: tuple[Port, ...]
@@ -65,6 +75,7 @@ class Modes:
     accuracy: str
     unknowns: int
     warnings: tuple[str, ...] = ()
+    origin: tuple[ModeProblem, Level] | None = field(default=None, repr=False, compare=False)
 
     def __iter__(self) -> Iterator[Mode]:
         return iter(self.modes)
@@ -84,6 +95,30 @@ class Modes:
     def sigma(self) -> NDArray[np.complex128]:
         """The coupling ratios D2/D1."""
         return np.array([mode.sigma for mode in self.modes], dtype=complex)
+
+    def model(
+        self,
+        start: float | str | None = None,
+        stop: float | str | None = None,
+        points: int = 201,
+        *,
+        degree: int = MODEL_DEGREE,
+    ) -> ModeModel:
+        """The quasinormal-mode model of S on all the ports, from `start` to `stop` (GHz).
+
+        The default band reaches 5 Gamma past the modes, or 2 if the model does not hold so far. A
+        direct sweep of so many `points` gives the background, a polynomial of this `degree`, and
+        the model's `distance` from it. A lossy cell is also solved without its loss.
+        """
+        from femqnm.solve.modelling import model_of
+        from femqnm.solve.solver import announce
+
+        model = model_of(self, start, stop, points, degree)
+        announce(model.warnings)
+        return model
+
+    def __str__(self) -> str:
+        return str(present("text", self))
 
     def to_json(self) -> dict[str, Any]:
         """What `femqnm modes --json` prints."""

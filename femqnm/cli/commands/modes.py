@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
 
 from femqnm.cells.quantities import frequency
 from femqnm.cli import solving
+from femqnm.errors import InputError
 from femqnm.output.destination import MODES_SUFFIXES
-
-if TYPE_CHECKING:
-    from femqnm.solve.results import Modes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +23,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="the eigensolver (default: SLEPc if a complex build is present, else SciPy)",
     )
+    parser.add_argument(
+        "--model",
+        action="store_true",
+        help="also build S from the modes, and check it against a direct sweep; --plot shows both",
+    )
+    parser.add_argument(
+        "--from",
+        dest="start",
+        metavar="F",
+        help="the model's first frequency (default: by its modes)",
+    )
+    parser.add_argument("--to", dest="stop", metavar="F", help="the model's last frequency")
+    parser.add_argument("--points", metavar="N", help="of that sweep (default: 201)")
     solving.add_solve_arguments(parser, ".csv or .json")
 
 
@@ -35,10 +45,14 @@ def run(args: argparse.Namespace) -> int:
 
     near, count = frequency(args.near, "--near"), solving.whole_number(args.count, "--count")
     limit, paths = solving.memory_limit(args), solving.destinations(args, MODES_SUFFIXES)
-    cell = load_cell(args.cell)
+    band, cell = _model_band(args), load_cell(args.cell)
 
     from femqnm.solve.solver import modes
 
+    if args.model:
+        from femqnm.solve.modelling import check_model_options
+
+        check_model_options(*band)
     result = modes(
         cell,
         near,
@@ -49,20 +63,14 @@ def run(args: argparse.Namespace) -> int:
         method=args.method,
         max_memory_gb=limit,
     )
-    return solving.deliver(result, args, paths, table)
+    return solving.deliver(result.model(*band) if args.model else result, args, paths, str)
 
 
-def table(modes: Modes) -> str:
-    """A row for each mode, and how they were found."""
-    estimated = any(mode.error_ghz is not None for mode in modes)
-    rows = [["mode", "Omega (GHz)", "Gamma (GHz)", "Q", "sigma", "residual", "error (GHz)"]]
-    for number, mode in enumerate(modes, 1):
-        pole, sigma = mode.frequency_ghz, mode.sigma
-        values = f"{pole.real:#.6g}", f"{-pole.imag:#.4g}", f"{mode.q:.1f}"
-        checks = f"{mode.residual:.0e}", f"{mode.error_ghz or 0:.1e}"
-        rows.append([str(number), *values, f"{sigma.real:z.3f}{sigma.imag:+z.3f}i", *checks])
-    return (
-        solving.aligned(rows if estimated else [row[:-1] for row in rows])
-        + f"\nPoles are Omega - i Gamma. Accuracy {modes.accuracy}, {modes.unknowns:,} unknowns, "
-        + f"back end {modes.backend}."
-    )
+def _model_band(args: argparse.Namespace) -> tuple[float | None, float | None, int]:
+    """The ends of the model's band, which may be left out, and its number of points."""
+    if not args.model and (args.start or args.stop or args.points):
+        raise InputError("--from, --to and --points give the band of --model. Add that option.")
+    if bool(args.start) != bool(args.stop):
+        raise InputError("Give both --from and --to, or neither for the band of the modes.")
+    start, stop = solving.band(args) if args.start else (None, None)
+    return start, stop, solving.whole_number(args.points or "201", "--points")

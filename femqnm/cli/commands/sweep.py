@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from femqnm.cells.polarizations import read_polarization
-from femqnm.cells.quantities import frequency
 from femqnm.cli import solving
 from femqnm.errors import InputError
 from femqnm.output.destination import MODES_SUFFIXES, SPECTRUM_SUFFIXES, suffix_of
@@ -58,9 +57,7 @@ def run(args: argparse.Namespace) -> int:
     """Check the input, solve, and report."""
     from femqnm.cells.files.loading import load_cell
 
-    start, stop = frequency(args.start, "--from"), frequency(args.stop, "--to")
-    if stop < start:
-        raise InputError(f"--to ({stop:g} GHz) must not be below --from ({start:g} GHz).")
+    start, stop = solving.band(args)
     points = solving.whole_number(args.points, "--points")
     limit, circular = solving.memory_limit(args), args.circular is not None
     paths = solving.destinations(args, MODES_SUFFIXES if circular else SPECTRUM_SUFFIXES)
@@ -148,8 +145,9 @@ def _levels(s: NDArray[Any]) -> list[str]:
 
 
 def _joined(spectrum: Spectrum, columns: dict[str, list[str]], note: str) -> str:
+    from femqnm.output.solve_text import columns_text
+
     columns = {"f (GHz)": [f"{value:#.7g}" for value in spectrum.frequency_ghz], **columns}
     if spectrum.error is not None:
         columns["error"] = [f"{value:.1e}" for value in spectrum.error]
-    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
-    return f"{solving.aligned(rows)}\n{note} Accuracy {spectrum.accuracy}."
+    return f"{columns_text(columns)}\n{note} Accuracy {spectrum.accuracy}."

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from femqnm.solve.angle_sweeps import AngleSweep
+    from femqnm.solve.convergence.study import Convergence
+    from femqnm.solve.mode_model import ModeModel
     from femqnm.synthesis.tolerance.tolerance_result import ToleranceResult
 
 Table = tuple[list[str], Iterable[Sequence[Any]]]
@@ -50,6 +52,16 @@ def save_circular(result: CircularSpectrum, path: str | Path) -> Path:
 def save_modes(modes: Modes, path: str | Path) -> Path:
     """See `Modes.save`."""
     return _save(modes, path, _modes_table)
+
+
+def save_model(model: ModeModel, path: str | Path) -> Path:
+    """See `ModeModel.save`."""
+    return _save(model, path, _model_table)
+
+
+def save_convergence(study: Convergence, path: str | Path) -> Path:
+    """See `Convergence.save`."""
+    return _save(study, path, _levels_table)
 
 
 def save_angles(sweep: AngleSweep, path: str | Path) -> Path:
@@ -128,6 +140,30 @@ def _modes_table(modes: Modes) -> Table:
         for mode in modes
     ]
     return [*header, "residual", "error_ghz"], rows
+
+
+def _model_table(model: ModeModel) -> Table:
+    header, rows = _modes_table(model.modes)
+    pairs = zip(rows, model.modes, strict=True)
+    split = [[*row, mode.q_radiative, mode.q_absorptive] for row, mode in pairs]
+    return [*header, "q_radiative", "q_absorptive"], split
+
+
+def _levels_table(study: Convergence) -> Table:
+    """A row for each level of each method."""
+    rows = [
+        [
+            one.method,
+            level.result.accuracy,
+            level.unknowns,
+            level.seconds,
+            level.change,
+            level.error,
+        ]
+        for one in filter(None, (study, study.other))
+        for level in one.levels
+    ]
+    return ["method", "mesh", "unknowns", "seconds", "change", "error"], rows
 
 
 def _angles_table(sweep: AngleSweep) -> Table:

@@ -39,7 +39,7 @@ def plot_spectrum(spectrum: Spectrum, *, window: bool = True) -> Figure:
     axes = figure.subplots()
     order, ports = np.argsort(spectrum.frequency_ghz), spectrum.ports
     level = np.where(spectrum.impedance[:, :, None] > 0, spectrum.db, np.nan)[order]
-    entries = _entries(spectrum)
+    entries = strongest_entries(spectrum)
     for (out, into), color in zip(entries, itertools.cycle(COLORS)):
         route = f"{port_name(ports[into])} → {port_name(ports[out])}"
         axes.plot(
@@ -50,14 +50,14 @@ def plot_spectrum(spectrum: Spectrum, *, window: bool = True) -> Figure:
             marker="o" if len(order) < 12 else None,
             label=f"{entry_name(out, into, len(ports))}: {route}",
         )
-    _frame_levels(axes)
+    frame_levels(axes)
     finish(axes, "frequency (GHz)", "|S| (dB)")
     if entries:
         legend_above(axes, 2)
     return figure
 
 
-def _entries(spectrum: Spectrum) -> list[tuple[int, int]]:
+def strongest_entries(spectrum: Spectrum) -> list[tuple[int, int]]:
     """The strongest curves, with each port's transmission before its reflection."""
     ports = spectrum.ports
     inputs = [i for i, port in enumerate(ports) if port.side == "front" and not any(port.order)]
@@ -83,7 +83,7 @@ def plot_circular(result: CircularSpectrum, *, window: bool = True) -> Figure:
             level = decibels(s[order, out, into])
             levels.plot(frequency, level, linestyle=line, label=f"{route} {hand}", **style)
         ratios.plot(frequency, result.axial_ratio_db[order, out, into], **style)
-    _frame_levels(levels)
+    frame_levels(levels)
     finish(levels, "", "|S| (dB)")
     legend_above(levels, 2)
     ratios.axhline(3, color=GREY, linewidth=0.8, linestyle=":")
@@ -108,7 +108,7 @@ def plot_angles(sweep: AngleSweep, *, window: bool = True) -> Figure:
             route = f"{port_name(spectrum.ports[into])} → {port_name(spectrum.ports[port])}"
             axes.set_title(route, fontsize=10)
     for axes, label in zip(pair, ("|S| (dB)", ""), strict=True):
-        _frame_levels(axes)
+        frame_levels(axes)
         finish(axes, "frequency (GHz)", label)
     handles = pair[0].get_legend_handles_labels()[0]
     figure.legend(handles=handles, title="θ", loc="outside right upper", frameon=False)
@@ -125,7 +125,8 @@ def _main_ports(spectrum: Spectrum) -> tuple[int, int]:
     return into, ports.index(back) if back in ports else (into + 1) % len(ports)
 
 
-def _frame_levels(axes: Axes) -> None:
+def frame_levels(axes: Axes) -> None:
+    """Limits for levels in dB, which leave out the depths of a zero."""
     lowest = max(axes.get_ylim()[0], FLOOR_DB)
     axes.set_ylim(min(lowest, -1.0), max(0.1, -0.03 * lowest))
     axes.margins(x=0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from femqnm.fem.arrays import Array, adjoint
 from femqnm.fem.volume.volume_field import VolumeField
 from femqnm.fem.volume.wave_operator import WaveOperator
 from femqnm.mesh.accuracy import Accuracy
-from femqnm.mesh.volume.fineness import resolve_fineness
+from femqnm.mesh.volume.fineness import Fineness, resolve_fineness
 from femqnm.solve.eigen.backend import choose_backend
 from femqnm.solve.limits import check_points
 from femqnm.solve.ports import ports_of
@@ -27,7 +28,9 @@ from femqnm.solve.volume.refusals import FullSettings
 _OUTGROWN = 1.3  # a mode this far above the mesh's frequency gets a finer mesh
 
 
-def full_settings(accuracy: str | Accuracy, backend: str, memory: float | None) -> FullSettings:
+def full_settings(
+    accuracy: str | Accuracy | Fineness, backend: str, memory: float | None
+) -> FullSettings:
     """The settings for the public arguments."""
     return FullSettings(
         resolve_fineness(accuracy), choose_backend(backend, factorises=True), memory
@@ -64,7 +67,7 @@ def full_modes(
 ) -> Modes:
     """Up to `count` modes nearest the wave number `k`, for a cell at a fixed wave vector."""
     problem, ports, search = _searched(cell, k, count, settings)
-    return listed(problem, ports, search, [*notes, *search.notes()])
+    return listed(problem, ports, search, [*notes, *search.notes(), *_draft_notes(problem)])
 
 
 def full_sweep(cell: Stack, frequencies: Array, k: float, settings: FullSettings) -> Spectrum:
@@ -72,7 +75,19 @@ def full_sweep(cell: Stack, frequencies: Array, k: float, settings: FullSettings
     with FullProblem(cell, k, settings) as problem:
         ports = ports_of(cell, frequencies * WAVENUMBER_PER_GHZ)
         check_points(len(frequencies), len(ports), settings.memory)
-        return full_spectrum(problem, ports, frequencies)
+        spectrum = full_spectrum(problem, ports, frequencies)
+    return replace(spectrum, warnings=spectrum.warnings + _draft_notes(problem))
+
+
+def _draft_notes(problem: FullProblem) -> tuple[str, ...]:
+    """A warning if draft has met sharp metal edges, which are all that it cuts layers round."""
+    recipe = problem.recipe
+    if problem.fineness.name != "draft" or len(recipe.mesh.tets) == len(recipe.coarse.tets):
+        return ()
+    return (
+        "on tetrahedra, draft resolves sharp metal edges only roughly: a resonance may be about "
+        "1 % off, and S near it by 0.2 or more. Give the accuracy as a number, such as 0.01",
+    )
 
 
 def full_mode_fields(

@@ -1,0 +1,1 @@
+"""Solving on ever finer meshes: to a numeric accuracy, or as a study of convergence."""
