@@ -146,8 +146,9 @@ def _sweep_together(
 ) -> list[Spectrum]:
     from femqnm.mesh.accuracy import read_tolerance, resolve_accuracy
     from femqnm.solve.estimates import against_finer
+    from femqnm.solve.panels.film_spectra import quickest_spectra
     from femqnm.solve.problems import unlisted_power
-    from femqnm.solve.solver import takes_full_path
+    from femqnm.solve.solver import METHODS, takes_full_path
     from femqnm.solve.sweeps.sweeper import layered_spectra
 
     if takes_full_path(stacks[0], method) or read_tolerance(
@@ -159,7 +160,8 @@ def _sweep_together(
             for stack in stacks
         ]
     level = resolve_accuracy(accuracy)
-    spectra = layered_spectra(stacks, frequencies, level, max_memory_gb)
+    solver = quickest_spectra if choice(method, METHODS, "method") == "auto" else layered_spectra
+    spectra = solver(stacks, frequencies, level, max_memory_gb)
     if estimate_error:
         finer = layered_spectra(stacks, frequencies, level.reference(), max_memory_gb)
         spectra = list(map(against_finer, spectra, finer))

@@ -9,17 +9,21 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from femqnm.cells.keys import choice
 from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Incidence, Port, Stack
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import SolverError
 from femqnm.fem.arrays import Array
 from femqnm.fem.sheets.drawing import NotCovered
+from femqnm.fem.sheets.plan import RESOLUTIONS
 from femqnm.solve.panels.layered_method import LayeredMethod
 from femqnm.solve.panels.method import Method, PanelProblem
 from femqnm.solve.panels.sheet_method import SheetMethod
-from femqnm.solve.ports import ports_of
+from femqnm.solve.ports import bloch_turns, ports_of
 from femqnm.threads import tuned_threads
+
+_BRIM = 1.05  # a method serves this far above its top frequency
 
 
 class Panel:
@@ -45,7 +49,9 @@ class Panel:
         self.lights = tuple(lights)
         self.stack = replace(stack, incidence=self.lights[0])
         self.ports = _shared_ports(stack, self.lights, top_ghz)
+        accuracy = choice(accuracy, RESOLUTIONS, "accuracy")
         problem = PanelProblem(self.stack, self.lights, self.ports, top_ghz, accuracy, memory_gb)
+        self._problem = problem
         with tuned_threads():
             self._method: Method = _choose_method(problem, like._method if like else None)
 
@@ -57,12 +63,13 @@ class Panel:
     def s(self, frequencies_ghz: ArrayLike, lights: Sequence[Incidence] | None = None) -> Array:
         """S[light, frequency, out, in], with the conventions of `sweep`.
 
-        Other `lights` may be any within the range of the panel's own. Raises SolverError if the
-        result is unreliable.
+        Other `lights` cost little if they lie within the range of the panel's own. Raises
+        SolverError if the result is unreliable.
         """
         frequencies = np.array(frequencies_ghz, dtype=float, ndmin=1)
+        lights = self.lights if lights is None else tuple(lights)
         with tuned_threads():
-            s = self._method.s(frequencies, self.lights if lights is None else lights)
+            s = self._serving(frequencies, lights).s(frequencies, lights)
         if not np.isfinite(s).all():
             raise SolverError("The panel's S is not finite. A frequency may lie on a trapped mode.")
         return s
@@ -80,13 +87,37 @@ class Panel:
 
         frequencies = np.array(frequencies_ghz, dtype=float, ndmin=1)
         with tuned_threads():
-            return self._method.slopes(lit, np.array(x, dtype=float, ndmin=1), frequencies)
+            method = self._serving(frequencies, self.lights)
+            return method.slopes(lit, np.array(x, dtype=float, ndmin=1), frequencies)
+
+    def _serving(self, frequencies: Array, lights: tuple[Incidence, ...]) -> Method:
+        """The panel's method, or a fresh one for points beyond the range that it was made for."""
+        problem = self._problem
+        if frequencies.max() <= _BRIM * problem.top_ghz and _within(problem, lights):
+            return self._method
+        top = max(problem.top_ghz, float(frequencies.max()))
+        return _choose_method(replace(problem, lights=lights, top_ghz=top), None)
 
 
 def _shared_ports(stack: Stack, lights: Sequence[Incidence], top_ghz: float) -> tuple[Port, ...]:
     k = np.array([top_ghz * WAVENUMBER_PER_GHZ])
     by_light = (ports_of(replace(stack, incidence=light), k) for light in lights)
     return tuple(dict.fromkeys(port for ports in by_light for port in ports))
+
+
+def _within(problem: PanelProblem, lights: tuple[Incidence, ...]) -> bool:
+    """Whether these are no steeper than the problem's, and lean along no other axis."""
+    if set(lights) <= set(problem.lights):
+        return True
+    if any(light.bloch for light in (*lights, *problem.lights)):
+        return False
+    known, asked = (
+        np.abs([bloch_turns(replace(problem.stack, incidence=light), 1.0) for light in some])
+        for some in (problem.lights, lights)
+    )
+    steepest = max(abs(light.theta) for light in problem.lights)
+    no_new_axis = (known.any(axis=0) | ~asked.any(axis=0)).all()
+    return bool(no_new_axis) and all(abs(light.theta) <= steepest for light in lights)
 
 
 def _choose_method(problem: PanelProblem, like: Method | None) -> Method:

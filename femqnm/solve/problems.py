@@ -17,6 +17,7 @@ from femqnm.solve.discretisation import Discretisation
 from femqnm.solve.eigen.backend import choose_backend
 from femqnm.solve.eigen.mode_search import search_modes
 from femqnm.solve.estimates import Result
+from femqnm.solve.panels.film_spectra import quickest_spectra
 from femqnm.solve.ports import at_fixed_angle, open_ports, pinned, ports_of
 from femqnm.solve.results import Modes, Spectrum
 from femqnm.solve.sweeps.sweeper import SWEEP_TOP, layered_spectra
@@ -108,9 +109,10 @@ class ModeProblem(Problem[Modes]):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SweepProblem(Problem[Spectrum]):
-    """S at `frequencies` in GHz."""
+    """S at `frequencies` in GHz. With `films_as_sheets`, the sheet model may solve a film."""
 
     frequencies: Array
+    films_as_sheets: bool = False
 
     @property
     def highest_ghz(self) -> float:
@@ -122,7 +124,8 @@ class SweepProblem(Problem[Spectrum]):
 
     def solve(self, level: Level) -> Spectrum:
         if isinstance(level, Accuracy):
-            spectrum = layered_spectra([self.stack], self.frequencies, level, self.memory_gb)[0]
+            solver = quickest_spectra if self.films_as_sheets else layered_spectra
+            spectrum = solver([self.stack], self.frequencies, level, self.memory_gb)[0]
         else:
             from femqnm.solve.volume import full_solver
 

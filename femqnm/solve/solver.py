@@ -122,7 +122,13 @@ def sweep_problem(
     """The arguments of `sweep`, checked."""
     stack = replace(as_stack(cell), ports=None) if all_ports else as_stack(cell)
     frequencies, full = sweep_frequencies(start, stop, points), takes_full_path(stack, method)
-    return SweepProblem(stack=stack, full=full, memory_gb=memory_gb, frequencies=frequencies)
+    return SweepProblem(
+        stack=stack,
+        full=full,
+        memory_gb=memory_gb,
+        frequencies=frequencies,
+        films_as_sheets=choice(method, METHODS, "method") == "auto",
+    )
 
 
 def as_stack(cell: CellLike) -> Stack:

@@ -46,6 +46,18 @@ class SheetShape:
         """What two sheets must share to have the same unknowns."""
         return self.is_open, self.mirrored, self.thickness > 0, self.conductor is None
 
+    @property
+    def narrowest_strip(self) -> float:
+        """The shortest way across metal, along x or y."""
+        is_open, found = np.array(self.is_open), [max(map(sum, self.widths))]
+        for widths, rows in zip(self.widths, (is_open.T, is_open), strict=True):
+            for row in rows[rows.any(axis=1)]:
+                # Start at an opening, so that no strip wraps round the end of the row.
+                metal = np.roll(np.where(row, 0.0, widths), -row.argmax())
+                strips = np.add.reduceat(metal, np.flatnonzero(metal == 0))
+                found += strips[strips > 0].tolist()
+        return min(found)
+
 
 @dataclass(frozen=True)
 class Drawing:
@@ -72,7 +84,8 @@ class Drawing:
 
     def _sizes(self) -> Array:
         widths = [width for sheet in self.sheets for axis in sheet.widths for width in axis]
-        depths = [part.thickness or 1.0 for part in (*self.sheets, *self.spacers)]
+        depths = [sheet.thickness or 1.0 for sheet in self.sheets]
+        depths += [spacer.thickness or 1.0 for spacer in self.spacers]
         metals = [sheet.conductor.conductivity for sheet in self.sheets if sheet.conductor]
         electrical = [max(self.period) * math.sqrt(spacer.densest) for spacer in self.spacers]
         return np.array([*widths, *depths, *metals, *electrical])
@@ -187,6 +200,10 @@ def _cells(layer: Layer, stack: Stack) -> tuple[list[Array], Array]:
             nodes[axis], is_open = nodes[axis][is_edge], is_open.compress(is_edge, axis)
         else:
             nodes[axis], is_open = np.array([0.5]), is_open.take([0], axis)
+    # Cells that meet only at a corner, which the layered method warns of.
+    beside, above, across = (np.roll(is_open, shift, (0, 1)) for shift in ((1, 0), (0, 1), (1, 1)))
+    if ((is_open == across) & (beside == above) & (is_open != beside)).any():
+        raise NotCovered("metal touches at a single point")
     return nodes, is_open
 
 

@@ -13,6 +13,8 @@ from femqnm.fem.arrays import Array
 from femqnm.fem.sheets.axis import AxisPlan
 from femqnm.fem.sheets.drawing import Drawing, NotCovered, SheetShape
 from femqnm.fem.sheets.wave_sums import NODE_STEP, OrderNodes
+from femqnm.mesh.conductors import Conductor
+from femqnm.mesh.penetration import TOLERANCE, surface_error
 
 _NARROWEST = 1 / 2000  # interval, in periods
 _THINNEST = 1 / 400  # spacer between two pieces of metal, in periods
@@ -21,7 +23,7 @@ _LEAST_SKIN_DEPTHS = 4.0  # across a sheet, or across its narrowest strip
 _MOST_POLYNOMIALS = 22  # on one interval
 _MOST_WAVES = 700
 _MOST_IN_A_CLASS = 1300  # products of a function of x and one of y
-_DENSE_MATRICES = 45  # that a sheet keeps for each class, counted in squares of its size
+_DENSE_MATRICES = 30  # that a sheet keeps for each class, counted in squares of its size
 _FELT = 8.0  # waves that decay by more than exp(-this) across a spacer do not couple its sheets
 _STRETCH = 1.4  # by which any length may change before a plan is made anew
 
@@ -37,13 +39,14 @@ class Resolution:
     tilt_reach: float  # and this many times the incident wave vector,
     least_orders: float  # and to this order at the least
     tolerance: float  # the error in S that the reduced bases may add
+    mode_drive: float  # how strongly the bases are trained on modes that the light may not excite
 
 
 RESOLUTIONS = {
-    "sketch": Resolution(0.04, 20, 1.0, 4, 4, 2.3, 1e-2),
-    "draft": Resolution(0.02, 14, 1.5, 4.5, 6, 2.3, 3e-3),
-    "normal": Resolution(0.008, 10, 2, 6, 8, 3.2, 1e-3),
-    "fine": Resolution(0.002, 7, 3, 10, 14, 5.1, 1e-4),
+    "sketch": Resolution(0.04, 20, 1.0, 4, 4, 2.3, 1e-2, 0.0),
+    "draft": Resolution(0.02, 14, 1.5, 4.5, 6, 2.3, 3e-3, 0.5),
+    "normal": Resolution(0.008, 10, 2, 7, 8, 3.2, 1e-3, 0.5),
+    "fine": Resolution(0.002, 7, 3, 10, 14, 5.1, 1e-4, 0.5),
 }
 
 
@@ -94,12 +97,17 @@ def check_covered(drawing: Drawing, top: float) -> None:
             raise NotCovered("two edges nearly meet")
         if top * math.sqrt(abs(sheet.fill)) * sheet.thickness > _LONGEST_PHASE:
             raise NotCovered("a sheet is thick")
-        if sheet.conductor and sheet.thickness:
-            skin_depths = sheet.conductor.skin_depths(top) * min(1, narrowest / sheet.thickness)
-            if skin_depths < _LEAST_SKIN_DEPTHS:
-                raise NotCovered("a sheet is thin against its skin depth")
+        if sheet.conductor and sheet.thickness and _is_penetrated(sheet, sheet.conductor, top):
+            raise NotCovered("a conductor is too narrow or too poor for a surface impedance")
         if any(spacer.media and spacer.media[0].conductor for spacer in drawing.beside(index)):
             raise NotCovered("a sheet lies on a uniform conductor")
+
+
+def _is_penetrated(sheet: SheetShape, conductor: Conductor, k: float) -> bool:
+    width, period = sheet.narrowest_strip, max(map(sum, sheet.widths))
+    if min(width, sheet.thickness) < _LEAST_SKIN_DEPTHS * conductor.skin_depth(k):
+        return True
+    return bool(surface_error(conductor, k, np.array(width), period) > TOLERANCE)
 
 
 def make_plan(drawing: Drawing, resolution: Resolution, top: float, tilt: float) -> SheetsPlan:

@@ -13,36 +13,47 @@ from femqnm.errors import SolverError
 from femqnm.fem.arrays import Array
 from femqnm.fem.sheets.board import Board
 from femqnm.fem.sheets.drawing import Drawing, NotCovered, read_stack
-from femqnm.fem.sheets.plan import RESOLUTIONS, SheetsPlan, check_covered, make_plan
+from femqnm.fem.sheets.plan import RESOLUTIONS, Resolution, SheetsPlan, check_covered, make_plan
 from femqnm.parallel import claim_memory
 from femqnm.solve.derivatives import small_steps
 from femqnm.solve.limits import check_cell, memory_limit
 from femqnm.solve.panels.layered_method import LayeredMethod
 from femqnm.solve.panels.method import Builder, PanelProblem
 from femqnm.solve.sheets.dense_sweep import dense_sweep
+from femqnm.solve.sheets.equations import Solution
 from femqnm.solve.sheets.points import Points
-from femqnm.solve.sheets.reduced_board import ReducedBoard, Solution
+from femqnm.solve.sheets.reduced_board import ReducedBoard
 from femqnm.solve.sheets.slopes import Linearisation
 from femqnm.solve.sheets.training import TrainedBoard
 
 _DENSE = 60  # frequencies, from which on S is interpolated between solves
+_NEARBY = 1.05  # a small step changes no length by this factor, unless the cells are renumbered
 _SAME_RANGE = 1.02  # a plan serves this far past its own top wave number and tilt
 
 
 class SheetMethod:
-    """Raises NotCovered for a stack that needs the layered method. It shares parts with `like`."""
+    """Raises NotCovered for a stack that needs the layered method. It shares parts with `like`.
 
-    def __init__(self, problem: PanelProblem, like: SheetMethod | None = None) -> None:
+    Should its bases fail to converge, or a slope need another mesh, the layered method stands in.
+    """
+
+    def __init__(
+        self,
+        problem: PanelProblem,
+        like: SheetMethod | None = None,
+        resolution: Resolution | None = None,
+    ) -> None:
+        self._resolution = resolution or RESOLUTIONS[problem.accuracy]
         self.problem, drawing = problem, read_stack(problem.stack)
         top = problem.top_ghz * WAVENUMBER_PER_GHZ
         check_covered(drawing, top)
         tilts = self._points(problem.stack, problem.lights, np.array([top])).tilts
         tilt = float(np.hypot(*tilts.T).max())
-        lender = like._trained.board if like else None
+        lender = like.trained.board if like else None
         plan = self._plan(drawing, top, tilt, lender.plan if lender else None)
         board = Board(drawing, plan, lender)
-        self._trained: TrainedBoard = TrainedBoard(
-            board, problem.ports, like._trained if like else None
+        self.trained: TrainedBoard = TrainedBoard(
+            board, problem.ports, like.trained if like else None
         )
         self._layered: LayeredMethod | None = None
         self._last: tuple[Points, ReducedBoard, Solution] | None = None
@@ -50,7 +61,7 @@ class SheetMethod:
     def _plan(
         self, drawing: Drawing, top: float, tilt: float, earlier: SheetsPlan | None
     ) -> SheetsPlan:
-        problem, resolution = self.problem, RESOLUTIONS[self.problem.accuracy]
+        problem, resolution = self.problem, self._resolution
         if (
             earlier
             and earlier.resolution is resolution
@@ -87,10 +98,10 @@ class SheetMethod:
         if (
             self._last is None
             or self._last[0] != points
-            or self._last[1] is not self._trained.reduced
+            or self._last[1] is not self.trained.reduced
         ):
-            solution = self._trained.solve(points, adjoint=True)
-            self._last = points, self._trained.reduced, solution
+            solution = self.trained.solve(points, adjoint=True)
+            self._last = points, self.trained.reduced, solution
         return self._last[2]
 
     def s(self, frequencies: Array, lights: Sequence[Incidence]) -> Array:
@@ -101,7 +112,7 @@ class SheetMethod:
             if len(k) < _DENSE:
                 s = self._solution(points).s
             else:
-                s = dense_sweep(self._trained, points, len(lights))
+                s = dense_sweep(self.trained, points, len(lights))
         except (SolverError, np.linalg.LinAlgError):
             return self._stand_in().s(frequencies, lights)
         return s.reshape(len(lights), len(k), *s.shape[1:])[:, places]
@@ -115,18 +126,17 @@ class SheetMethod:
             solution = self._solution(points)
         except (SolverError, np.linalg.LinAlgError):
             return self._stand_in().slopes(build, x, frequencies)
-        linearisation = Linearisation(self._trained.reduced, points, solution)
+        linearisation = Linearisation(self.trained.reduced, points, solution)
         slopes, awkward = np.zeros((len(points), ports, ports, len(x)), complex), []
         for index, direction in enumerate(np.eye(len(x))):
             for step in small_steps(build, x, index, stack)[:1]:
                 moved = build(x + step * direction)
                 if drawing := self._nearby(moved):
-                    same = (moved.period, moved.front, moved.back) == (
-                        stack.period,
-                        stack.front,
-                        stack.back,
+                    there = (
+                        points
+                        if _seen_by_light(moved) == _seen_by_light(stack)
+                        else self._points(moved, lights, k)
                     )
-                    there = points if same else self._points(moved, lights, k)
                     slopes[..., index] = linearisation.change(drawing, there) / step
                 else:
                     awkward.append(index)
@@ -137,9 +147,11 @@ class SheetMethod:
 
     def _nearby(self, stack: Stack) -> Drawing | None:
         """The drawing of a stack, if it has the same unknowns."""
+        here = self.trained.board.drawing
         with suppress(NotCovered):
-            if (drawing := read_stack(stack)).topology == self._trained.board.drawing.topology:
-                return drawing
+            there = read_stack(stack)
+            if there.topology == here.topology and there.stretch_from(here) < _NEARBY:
+                return there
         return None
 
     def _awkward_slopes(
@@ -153,3 +165,8 @@ class SheetMethod:
             return build(every)
 
         return self._stand_in().slopes(partly, x[indices], frequencies)
+
+
+def _seen_by_light(stack: Stack) -> object:
+    """All of a stack that its `Points` depend on."""
+    return stack.period, stack.front, stack.back

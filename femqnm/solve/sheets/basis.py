@@ -9,8 +9,9 @@ import numpy as np
 from femqnm.fem.arrays import Array
 from femqnm.fem.sheets.kronecker import PlaneClass
 from femqnm.fem.sheets.sheet import Sheet
+from femqnm.solve.sheets.block import Block
 from femqnm.solve.sheets.fields import Fields
-from femqnm.solve.sheets.preconditioner import Block, Preconditioner
+from femqnm.solve.sheets.preconditioner import Preconditioner
 
 _ROUNDING = 1e-9
 
@@ -27,6 +28,7 @@ class Group:
         self.block, self.rows = block, rows
         self.vectors = np.zeros((rows.stop - rows.start, 0))
         self.fields = np.zeros((len(block.places), 0))
+        self.resonances = 0  # how many of the first vectors are rough modes
 
     def outside(self, part: Array) -> Array:
         """What the vectors do not span of part[row, column]."""
@@ -80,6 +82,7 @@ class SheetBasis:
             )
             groups = [Group(block, rows) for rows in (inside, inside, on_metal)]
             groups[1].extend(block.resonances[inside], 1e-2)
+            groups[1].resonances = groups[1].vectors.shape[1]
             if len(block.places):
                 self._groups[parity, plane_class] = groups
 
@@ -110,11 +113,14 @@ class SheetBasis:
     def fields(self) -> Fields:
         """All of them, the even ones first."""
         columns: dict[PlaneClass, list[int]] = {key: [] for key in self.sheet.classes}
+        resonant: list[int] = []
         placed, count, even = [], 0, 0
         for (odd, plane_class), groups in sorted(self._groups.items()):
             fields = np.hstack([group.fields for group in groups])
             placed.append((groups[0].block.places, len(columns[plane_class]), fields))
             columns[plane_class] += range(count, count + fields.shape[1])
+            first = count + groups[0].vectors.shape[1]
+            resonant += range(first, first + groups[1].resonances)
             count += fields.shape[1]
             even = even if odd else count
         width = max(map(len, columns.values()))
@@ -122,5 +128,5 @@ class SheetBasis:
         for places, first, fields in placed:
             values[places, first : first + fields.shape[1]] = fields
         numbers = {key: np.array(row + [-1] * (width - len(row))) for key, row in columns.items()}
-        packed = Fields(values.reshape(*self.sheet.status.shape, width), numbers, count, even)
-        return packed.scaled(self._stretch)
+        values = values.reshape(*self.sheet.status.shape, width) * self._stretch[..., None]
+        return Fields(values, numbers, count, even, np.array(resonant, int))

@@ -6,9 +6,9 @@ import numpy as np
 
 from femqnm.errors import SolverError
 from femqnm.fem.arrays import Array
+from femqnm.solve.sheets.equations import Solution, solve_reduced
 from femqnm.solve.sheets.interpolation import Interpolant
 from femqnm.solve.sheets.points import Points
-from femqnm.solve.sheets.reduced_board import Solution
 from femqnm.solve.sheets.training import TrainedBoard
 
 _MIXTURES = 72  # of the fields; more than an interpolant has samples
@@ -46,11 +46,11 @@ def _interpolate(
 ) -> tuple[Array, Solution]:
     """Finish the interpolants, side by side. Returns the points solved, and the solution there."""
     reduced, solved, solutions = trained.reduced, [], []
-    size = sum(basis.count for basis in reduced.bases) * len(trained.ports)
+    size = sum(basis.count for basis in reduced.bases) * (len(trained.ports) + 1)
     mixing = np.random.default_rng(0).standard_normal((size, _MIXTURES)) / np.sqrt(_MIXTURES) + 0j
     while active := [run for run in runs if len(run.wanted)]:
         solved.append(np.concatenate([run.points[run.wanted] for run in active]))
-        solutions.append(solution := reduced.solve(points[solved[-1]]))
+        solutions.append(solution := solve_reduced(reduced, points[solved[-1]]))
         count, ends = len(solution.s), np.cumsum([len(run.wanted) for run in active])[:-1]
         s = solution.s.reshape(count, -1)
         mixtures = np.concatenate(solution.fields, axis=1).reshape(count, -1) @ mixing

@@ -20,12 +20,14 @@ class Fields:
 
     Each lies in one symmetry class, and the classes fill separate rectangles of an array. So each
     column of `values`[component, x, y, column] holds one field of every class, as `numbers` says.
+    `resonant` has the numbers of those that are rough modes of the sheet.
     """
 
     values: Array
     numbers: Numbers
     count: int
     even: int
+    resonant: Array
 
     def signs(self, side: int) -> Array:
         """Each field's value on the front (-1) or back (1) face, over that on the back face."""

@@ -11,6 +11,7 @@ the spacers, and only those that differ between the drawings are evaluated.
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,16 +19,18 @@ from femqnm.fem.arrays import Array
 from femqnm.fem.sheets.board import Board
 from femqnm.fem.sheets.drawing import Drawing
 from femqnm.fem.sheets.sheet import Sheet
+from femqnm.solve.sheets.equations import Solution
 from femqnm.solve.sheets.fields import Fields
 from femqnm.solve.sheets.points import ExactWaves, Points
-from femqnm.solve.sheets.reduced_board import ReducedBoard, Solution
+from femqnm.solve.sheets.reduced_board import ReducedBoard
 
 
 class Linearisation:
     """Round the `solution`, with its adjoints, of a reduced board at some points."""
 
     def __init__(self, reduced: ReducedBoard, points: Points, solution: Solution) -> None:
-        self.reduced, self.solution = reduced, solution
+        self.reduced = reduced
+        self.solution = replace(solution, fields=[fields[..., :-1] for fields in solution.fields])
         self._waves = ExactWaves(reduced.board.waves, points)
         self._shares: dict[Hashable, Array] = {}
 

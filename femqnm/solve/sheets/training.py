@@ -16,14 +16,16 @@ from femqnm.fem.arrays import Array
 from femqnm.fem.sheets.board import Board
 from femqnm.fem.sheets.drawing import Drawing
 from femqnm.solve.sheets.basis import SheetBasis
+from femqnm.solve.sheets.equations import Solution, solve_reduced
 from femqnm.solve.sheets.points import Points
 from femqnm.solve.sheets.preconditioner import Preconditioner
-from femqnm.solve.sheets.reduced_board import ReducedBoard, Solution
+from femqnm.solve.sheets.reduced_board import ReducedBoard
+from femqnm.solve.sheets.residuals import residuals
 
 _TESTS = 12  # points at which the residual is taken at once
 _MOST_ROUNDS = 30
 _WORTHWHILE = 3e-3  # of the worst error: smaller ones may be an effect of that one, and wait
-_SLACK = 3.0  # points that were not trained on pass with this many times the tolerance
+SLACK = 3.0  # points that were not trained on pass with this many times the tolerance
 _FAMILIAR = 1.5  # times the largest use of a field so far: up to this, no new test is needed
 # Bases are carried from one board to the next until a length, or their size, changes by this much.
 _CARRIED_STRETCH, _CARRIED_GROWTH = 1.15, 1.25
@@ -80,14 +82,14 @@ class TrainedBoard:
         """Train on a few of these points, unless the bases have been trained before."""
         if not self._first_count:
             spread = np.unique(np.linspace(0, len(points) - 1, _TESTS).astype(int))
-            self._train(points[spread], self._mixtures(len(spread)))
+            self._train(points[spread])
             self._first_count = self._count
 
     def solve(self, points: Points, adjoint: bool = False) -> Solution:
         """The solution at every point, on bases that have been accepted there."""
         self.start(points)
         for _ in range(_MOST_ROUNDS):
-            solution = self.reduced.solve(points, adjoint)
+            solution = solve_reduced(self.reduced, points, adjoint)
             if self.accepts(points, solution):
                 return solution
         raise SolverError("The sheets' bases did not converge.")
@@ -99,38 +101,52 @@ class TrainedBoard:
             return True
         chosen, inputs = self._extremes(solution)
         states = _mixed([fields[chosen] for fields in solution.fields], inputs)
-        if self._grow(points[chosen], states, inputs, _SLACK):
-            self._train(points[chosen], inputs)
+        if self._grow(points[chosen], states, inputs, SLACK):
+            self._train(points[chosen])
             return False
         self._accepted = uses if self._accepted is None else np.maximum(uses, self._accepted)
         return True
 
-    def _mixtures(self, count: int) -> Array:
-        """Random phases for every port's wave, [point, port]."""
-        return np.asarray(np.exp(2j * np.pi * self._random.random((count, len(self.ports)))))
+    def _mixtures(self, solution: Solution) -> Array:
+        """Random weights [point, column] for the solution's fields.
 
-    def _train(self, points: Points, inputs: Array) -> None:
+        Each port's wave has the size 1. The modes' source gives a field of about that size, which
+        holds the error in their frequencies near the tolerance. The residual needs no term for it,
+        since it lies in the span of the bases.
+        """
+        phases = np.exp(2j * np.pi * self._random.random((len(solution.s), len(self.ports) + 1)))
+        sizes = np.linalg.norm(np.hstack([fields[..., -1] for fields in solution.fields]), axis=1)
+        phases[:, -1] *= self.board.plan.resolution.mode_drive / np.maximum(sizes, 1.0)
+        return np.asarray(phases)
+
+    def _train(self, points: Points) -> None:
         for _ in range(_MOST_ROUNDS):
-            if not self._grow(points, _mixed(self.reduced.solve(points).fields, inputs), inputs):
+            solution = solve_reduced(self.reduced, points)
+            inputs = self._mixtures(solution)
+            if not self._grow(points, _mixed(solution.fields, inputs), inputs):
                 return
         raise SolverError("The sheets' bases did not converge.")
 
     def _grow(self, points: Points, states: list[Array], inputs: Array, slack: float = 1.0) -> bool:
         """Enlarge the bases if the error at some point is too large, and say whether it was."""
-        residuals = self.reduced.residuals(points, states, inputs)
+        left_over = residuals(self.reduced, points, states, inputs)
         missing = [
             pair
-            for basis, residual in zip(self._bases, residuals, strict=True)
+            for basis, residual in zip(self._bases, left_over, strict=True)
             for pair in basis.missing(residual, points.k)
         ]
         sizes = np.array([(part**2).sum(axis=0) for _, part in missing])  # [group, column]
         error = float(sizes.sum(axis=0).reshape(-1, 2).sum(axis=1).max())
-        if error < slack * self.tolerance:
+        # A class that the residual has just reached brings its modes, which are yet to be tested.
+        has_new_modes = self._count > sum(basis.count for basis in self.reduced.bases)
+        if error < slack * self.tolerance and not has_new_modes:
             self.error = max(self.error, error)
             return False
         threshold = max(self.tolerance / len(missing), _WORTHWHILE * sizes.max())
+        if error >= self.tolerance:
+            threshold = min(threshold, sizes.max() / 4)  # so that something is added
         for group, part in missing:
-            group.extend(part, min(threshold, sizes.max() / 4))
+            group.extend(part, threshold)
         bases = [
             old if old.count == basis.count else basis.fields()
             for old, basis in zip(self.reduced.bases, self._bases, strict=True)
@@ -141,7 +157,7 @@ class TrainedBoard:
 
     def _extremes(self, solution: Solution) -> tuple[Array, Array]:
         """The points and mixtures whose fields are furthest from the span of those before them."""
-        inputs = self._mixtures(len(solution.s))
+        inputs = self._mixtures(solution)
         states = np.hstack(_mixed(solution.fields, inputs))
         # Every basis field counts alike, since the error is where the least used ones are needed.
         states /= np.linalg.norm(states, axis=0) + 1e-2 * np.sqrt(self.tolerance)
