@@ -55,7 +55,9 @@ def test_the_named_change_fits(stack, options, advice, changed, accuracy):
     with pytest.raises(InputError, match=advice):
         sweep(stack, 3, 5, **options)
     with pytest.raises(Started):
-        sweep(changed, 3, 5, accuracy=accuracy, max_memory_gb=options["max_memory_gb"])
+        sweep(
+            changed, 3, 5, accuracy=accuracy, method="fast", max_memory_gb=options["max_memory_gb"]
+        )
 
 
 def discs(count):
