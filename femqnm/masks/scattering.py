@@ -1,0 +1,95 @@
+"""A surface's S, arranged as the waves that leave it. Circuits and solvers both give this."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from femqnm.cells.stack import Incidence, Port, Stack
+from femqnm.constants import WAVENUMBER_PER_GHZ
+from femqnm.masks.exposure import Exposure
+from femqnm.masks.limit import LINEAR_PAIR
+from femqnm.measures.waves import Numbers, Wave, Waves, component, jones, power
+from femqnm.qnmt.expansion import Complex, Real
+
+
+@dataclass(frozen=True, eq=False)
+class Scattering:
+    """`reflected` and `transmitted` are [in, out, ..., light, frequency].
+
+    The inputs are TM and TE from the front. The outputs are TM and TE of order 0, and then those
+    of any other orders. `air_phase[..., light, frequency]` is the delay of as much air.
+    """
+
+    reflected: Complex
+    transmitted: Complex
+    air_phase: Real
+    metal_back: bool
+
+    @classmethod
+    def of(
+        cls,
+        s: Complex,
+        ports: Sequence[Port],
+        stack: Stack,
+        exposure: Exposure,
+        lights: Sequence[Incidence],
+        frequencies: Real,
+    ) -> Scattering:
+        """From a solver's s[..., light, frequency, out, in] on `ports`."""
+        by_port = np.moveaxis(s, (-1, -2), (0, 1))
+        nothing = np.zeros((2, 2, *by_port.shape[2:]), complex)
+        air_phase = stack.thickness * normal_wavenumbers(lights, frequencies)
+        if exposure.ports:  # its input stands for either polarization, and its output is "behind"
+            same = np.eye(2).reshape(2, 2, *[1] * (by_port.ndim - 2))
+            return cls(same * by_port[0, 0], same * by_port[0, 1], air_phase, metal_back=False)
+        inputs = by_port[[ports.index(Port("front", (0, 0), name)) for name in LINEAR_PAIR]]
+        reflected = inputs[:, _side_ports(ports, "front")]
+        if stack.back is None:
+            return cls(reflected, nothing, air_phase, metal_back=True)
+        return cls(reflected, inputs[:, _side_ports(ports, "back")], air_phase, metal_back=False)
+
+    def at(self, lights: Numbers, frequencies: Numbers) -> Scattering:
+        """The part under some of the lights at some of the frequencies, both given by index."""
+
+        def part(values: Numbers) -> Numbers:
+            return values[..., frequencies][..., lights, :]
+
+        return replace(
+            self,
+            reflected=part(self.reflected),
+            transmitted=part(self.transmitted),
+            air_phase=part(self.air_phase),
+        )
+
+    def of_candidate(self, index: int) -> Scattering:
+        """One of the candidates that lie along the axis before the lights."""
+        parts = self.reflected[:, :, index], self.transmitted[:, :, index], self.air_phase[index]
+        return Scattering(*parts, self.metal_back)
+
+    def waves(self, incident: str, outgoing: str | None = None) -> Waves:
+        """What leaves for one incident polarization, as arrays [..., light, frequency]."""
+        tm, te = jones(incident)
+        arriving = complex(tm).conjugate(), complex(te).conjugate()  # `component` conjugates
+
+        def wave(matrix: Complex, backward: bool) -> Wave:
+            leaving = component(matrix, arriving)
+            diffracted = power(leaving[2:]).sum(axis=0) if len(leaving) > 2 else 0.0
+            return Wave(leaving[:2], diffracted, incident, outgoing, backward)
+
+        reflected, transmitted = wave(self.reflected, True), wave(self.transmitted, False)
+        return Waves(reflected, transmitted, self.metal_back, self.air_phase)
+
+
+def normal_wavenumbers(lights: Sequence[Incidence], frequencies: Real) -> Real:
+    """k cos(theta) in air, in 1/mm, as [light, frequency]."""
+    cosines = np.cos(np.radians([light.theta for light in lights]))
+    return np.asarray(np.outer(cosines, frequencies * WAVENUMBER_PER_GHZ))
+
+
+def _side_ports(ports: Sequence[Port], side: str) -> list[int]:
+    """The numbers of one side's ports, with TM and TE of order 0 first."""
+    first = [ports.index(Port(side, (0, 0), name)) for name in LINEAR_PAIR]
+    return first + [n for n, port in enumerate(ports) if port.side == side and n not in first]

@@ -1,0 +1,26 @@
+"""The leaving wave's unwanted polarization is at least so many dB below the wanted one."""
+
+from __future__ import annotations
+
+from femqnm.measures.measure import Parts, Suppression
+from femqnm.measures.waves import Waves, ratio
+
+
+class CrossPolarization(Suppression):
+    """Of the transmitted wave, or on a metal back of the reflected one."""
+
+    key = "cross_polarization"
+
+    def parts(self, waves: Waves) -> Parts:
+        return ratio(waves.leaving.unwanted, waves.leaving.wanted), 1.0, 0.0
+
+    @property
+    def label(self) -> str:
+        return "cross-polarization"
+
+    @property
+    def least_purity(self) -> float:
+        return 1 / (1 + self.room)
+
+
+MEASURE = CrossPolarization
