@@ -27,7 +27,6 @@ from femqnm.boards.gap_fillings import (
     spacer_filling,
 )
 from femqnm.boards.lay_up import build_faults
-from femqnm.boards.old_pressing import mismatch, nearest_stack_ups, spacers_of  # noqa: F401
 from femqnm.boards.ply import Ply, Spacer, depth
 from femqnm.boards.stack_up import KIND_PRICE, StackUp
 from femqnm.cells.laminates import Laminate

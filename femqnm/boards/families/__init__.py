@@ -1,1 +1,0 @@
-"""The element families. Each module owns its dimensions, circuit, first guess and clearances."""
