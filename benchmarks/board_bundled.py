@@ -16,7 +16,7 @@ from common import DOCS, figure, publish, table
 from design_runs import run_cases
 
 import femqnm
-from femqnm.synthesis.tolerance.study_source import read_source
+from femqnm.synthesis.results.stored import read_source
 
 NAME = "board_bundled"
 CASES = ("satcom-ka", "radome-x", "wifi-shield", "wifi-both-bands", "narrow-elliptic", "hopeless")

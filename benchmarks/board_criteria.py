@@ -9,13 +9,13 @@ from board_random import request
 from board_runs import Row
 from common import figure, publish, table
 from design_runs import run_cases
+from femqnm.synthesis.board_design.board_attempt import BoardAttempt, BoardState
+from femqnm.synthesis.starts.circuit_search import CircuitSearch
 
 from femqnm.cells.files.loading import read_tables
-from femqnm.synthesis.board_design.board_attempt import BoardAttempt, BoardState
-from femqnm.synthesis.board_design.board_request import read_request
-from femqnm.synthesis.board_design.circuit_search import CircuitSearch
-from femqnm.synthesis.board_design.fitted_blueprint import fitted_blueprints
 from femqnm.synthesis.optimise.deadline import Deadline
+from femqnm.synthesis.specs.request import read_request
+from femqnm.synthesis.starts.fitted_blueprint import fitted_blueprints
 
 NAME = "board_criteria"
 CASES = ("satcom-ka", "narrow-elliptic", "0", "2", "8", "16", "18", "28")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import femqnm
-from femqnm.synthesis.specs.mask import Mask
+from femqnm.masks.mask import Mask
 
 Row = dict[str, Any]
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from board_runs import swept_margins
 from common import figure, publish, table
+from femqnm.synthesis.board_design.board_attempt import board_process
 from scipy.stats import binomtest
 
 import femqnm
-from femqnm.synthesis.board_design.board_attempt import board_process
-from femqnm.synthesis.panels.registration import displaced
+from femqnm.synthesis.spread.registration import displaced
 
 NAME = "board_yield"
 COUNT = 50

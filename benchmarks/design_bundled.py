@@ -6,7 +6,7 @@ from common import DOCS, destination
 from design_runs import COLUMNS, Row, publish_designs, run_cases, summary
 
 from femqnm.cells.files.bundled import bundled_files
-from femqnm.synthesis.designer import design
+from femqnm.synthesis.design import design
 
 NAME = "design_bundled"
 

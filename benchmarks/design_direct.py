@@ -17,13 +17,13 @@ from femqnm.cells.files.loading import load_cell
 from femqnm.errors import SolverError
 from femqnm.qnmt.expansion import Complex, Real
 from femqnm.solve.solver import sweep
-from femqnm.synthesis.families.known_structures import PUBLISHED
-from femqnm.synthesis.families.start_list import starts_from_tables
-from femqnm.synthesis.optimise.counted_solver import CountedSolver, Counts
 from femqnm.synthesis.optimise.descent import FIRST_RADIUS, Descent, Iterate
 from femqnm.synthesis.optimise.design_space import DesignSpace
-from femqnm.synthesis.optimise.matching import Matching
+from femqnm.synthesis.response.counted_solver import CountedSolver, Counts
 from femqnm.synthesis.specs.goal import Goal, make_goal
+from femqnm.synthesis.stages.matching import Matching
+from femqnm.synthesis.starts.kinds.known_structures import PUBLISHED
+from femqnm.synthesis.starts.kinds.start_list import starts_from_tables
 
 NAME = "design_direct"
 METHODS = ("poles", "spectrum")

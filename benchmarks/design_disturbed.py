@@ -5,9 +5,9 @@ from __future__ import annotations
 from design_runs import COLUMNS, Row, disturbed, publish_designs, run_cases, summary
 
 from femqnm.cells.files.loading import load_cell
-from femqnm.synthesis.designer import design
-from femqnm.synthesis.families.known_structures import PUBLISHED
-from femqnm.synthesis.families.named_starts import mirror_image
+from femqnm.synthesis.design import design
+from femqnm.synthesis.starts.kinds.known_structures import PUBLISHED
+from femqnm.synthesis.starts.kinds.named_starts import mirror_image
 
 NAME = "design_disturbed"
 CASES = [name for name in PUBLISHED if name[-2:] not in ("-b", "-c", "-d")]

@@ -7,7 +7,7 @@ from design_runs import COLUMNS, Row, publish_designs, run_cases, summary
 
 from femqnm.qnmt import Filter
 from femqnm.solve.solver import sweep
-from femqnm.synthesis.designer import design
+from femqnm.synthesis.design import design
 
 NAME = "design_random"
 

@@ -12,7 +12,7 @@ from common import RESULTS, command_line, destination, figure, publish, stored_r
 
 from femqnm.cells.cell import Cell
 from femqnm.errors import AccuracyWarning
-from femqnm.synthesis.design_result import DesignResult
+from femqnm.synthesis.results.design_result import DesignResult
 
 Row = dict[str, Any]
 
@@ -93,7 +93,7 @@ def publish_designs(
 
 def disturbed(cell: Cell, share: float, seed: int, symmetric: bool) -> Cell:
     """Each length times a uniform random factor within 1 +- share; slots stay inside the cell."""
-    from femqnm.synthesis.families.named_starts import mirror_image
+    from femqnm.synthesis.starts.kinds.named_starts import mirror_image
 
     random, old = np.random.default_rng(seed), cell.parameters()
     factors = {name: 1 + share * random.uniform(-1, 1) for name in old}

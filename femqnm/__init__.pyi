@@ -35,6 +35,9 @@ from .errors import AccuracyWarning as AccuracyWarning
 from .errors import InputError as InputError
 from .errors import SolverError as SolverError
 from .health import doctor as doctor
+from .masks.limit import Limit as Limit
+from .masks.mask import Band as Band
+from .masks.mask import Mask as Mask
 from .output.formats.dxf import export_dxf as export_dxf
 from .output.formats.fab_folder import export_gerber as export_gerber
 from .output.formats.model_exports import export_mesh as export_mesh
@@ -58,12 +61,11 @@ from .solve.results import Spectrum as Spectrum
 from .solve.solver import modes as modes
 from .solve.solver import sweep as sweep
 from .spectra.transmission import read_transmission as read_transmission
-from .synthesis.board_design.board_result import BoardResult as BoardResult
-from .synthesis.design_result import DesignResult as DesignResult
-from .synthesis.designer import design as design
-from .synthesis.specs.mask import Band as Band
-from .synthesis.specs.mask import Mask as Mask
-from .synthesis.tolerance.study import tolerance as tolerance
-from .synthesis.tolerance.tolerance_result import ToleranceResult as ToleranceResult
+from .synthesis.design import design as design
+from .synthesis.results.design_result import DesignResult as DesignResult
+from .synthesis.results.surface_result import BoardResult as BoardResult
+from .synthesis.results.surface_result import TunedResult as TunedResult
+from .synthesis.spread.tolerance_result import ToleranceResult as ToleranceResult
+from .synthesis.tolerance import tolerance as tolerance
 
 __version__: str

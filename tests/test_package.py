@@ -38,7 +38,7 @@ def test_public_names_are_documented_and_seen_by_type_checkers(name):
 
 def test_design_is_a_plain_function():
     from femqnm import design
-    from femqnm.synthesis import designer
+    from femqnm.synthesis import design as designer
 
     assert inspect.isfunction(design)
     assert inspect.signature(design) == inspect.signature(designer.design)
@@ -72,9 +72,10 @@ def test_every_imported_library_is_declared():
 
 def test_every_kind_has_a_family_and_the_optimiser_names_none():
     from femqnm.cells.kinds.kind_table import KINDS
-    from femqnm.synthesis.families.start_list import family_for
+    from femqnm.synthesis.starts.kinds.start_list import family_for
 
     assert [family_for(kind).kind for kind in KINDS] == list(KINDS)
-    for path in ROOT.glob("femqnm/synthesis/optimise/*.py"):
+    folders = [ROOT / "femqnm/synthesis" / name for name in ("optimise", "stages", "run")]
+    for path in (path for folder in folders for path in folder.glob("*.py")):
         text = path.read_text(encoding="utf-8")
         assert [kind for kind in KINDS if f'"{kind}"' in text] == [], path.name

@@ -179,9 +179,8 @@ class Mask:
             lit = limit.theta or self.theta, limit.phi or self.phi, limit.incident or self.incident
             for measure in limit.measures:
                 key = f"mask.limit[{index}].{measure.key}"
-                found.append(
-                    Requirement(key, measure.label, measure, *limit.band, *lit, limit.outgoing)
-                )
+                facts = key, measure.label, measure, *limit.band, *lit, limit.outgoing
+                found.append(Requirement(*facts))
         return tuple(found)
 
     @property

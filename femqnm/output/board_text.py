@@ -9,8 +9,8 @@ import numpy as np
 from femqnm.output.labels import aligned_text
 
 if TYPE_CHECKING:
-    from femqnm.synthesis.board_design.board_result import BoardResult
-    from femqnm.synthesis.tolerance.tolerance_result import ToleranceResult
+    from femqnm.synthesis.results.surface_result import BoardResult
+    from femqnm.synthesis.spread.tolerance_result import ToleranceResult
 
 
 def board_text(result: BoardResult) -> str:

@@ -12,7 +12,7 @@ _PRESENTERS = {
         "html": "pages.notebook:design_html",
         "save": "formats.design_folder:save_design",
     },
-    "BoardResult": {
+    "SurfaceResult": {
         "text": "board_text:board_text",
         "plot": "plots.board_plots:plot_board",
         "html": "pages.board_report:board_html",

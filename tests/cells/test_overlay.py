@@ -11,7 +11,7 @@ from femqnm.cells import artwork
 from femqnm.cells.contours import area_and_length
 from femqnm.cells.overlay.tiling import tiled
 from femqnm.cells.shapes import METAL
-from femqnm.synthesis.families.narrow_places import narrow_places
+from femqnm.synthesis.starts.narrow_places import narrow_places
 from tests import drawn
 
 SQUARE, HEXAGONAL = ((10, 0), (0, 10)), ((10, 0), (5, 5 * math.sqrt(3)))

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from femqnm import DesignResult, Filter, Mask, load_cell, modes, sweep, tolerance
+from femqnm.masks.mask import textbook_mask
 from femqnm.output.formats import design_folder
 from femqnm.output.pages import report
 from femqnm.output.plots.design_plots import plot_design
-from femqnm.synthesis.design_result import Step
-from femqnm.synthesis.specs.mask import textbook_mask
+from femqnm.synthesis.run.step import Step
 
 TITLE = '<script>alert("µ")</script> & $x_{$'
 

@@ -5,9 +5,9 @@ import pytest
 from scipy import optimize, signal
 
 from femqnm.errors import InputError
+from femqnm.masks.mask import Band, Mask, textbook_mask
 from femqnm.qnmt import Filter, Model, background_from_modes, background_from_spectrum, tune_ratios
 from femqnm.qnmt.expansion import constant_background, resonant_part
-from femqnm.synthesis.specs.mask import Band, Mask, textbook_mask
 
 SCIPY = {"butterworth": "butter", "chebyshev": "cheby1", "inverse-chebyshev": "cheby2"}
 SCIPY["elliptic"] = "ellip"

@@ -10,13 +10,13 @@ import shapely
 import femqnm
 from femqnm import Band, Cross, Incidence, Layer, Mask, Rectangle, Stack, design, tolerance
 from femqnm.cells.files.loading import read_tables
-from femqnm.synthesis.board_design.board_request import read_request
-from femqnm.synthesis.board_design.fitted_blueprint import fitted_blueprints
+from femqnm.masks.exposure import Exposure
+from femqnm.masks.samples import Samples
+from femqnm.synthesis.jobs.blueprints import cell_blueprints
 from femqnm.synthesis.optimise.deadline import Deadline
-from femqnm.synthesis.panels.panel_verdict import judge
-from femqnm.synthesis.panels.samples import Samples
-from femqnm.synthesis.specs.exposure import Exposure
-from tests.boards.test_stack_ups import assert_pressable
+from femqnm.synthesis.response.verdict import judge
+from femqnm.synthesis.specs.request import read_request
+from tests.boards.test_builds import assert_buildable
 from tests.output.test_gerber import painted, profile
 
 MASK = {"stopband": [9.5, 10.5], "attenuation": 12, "passband": [2, 3.5], "insertion_loss": 2.5}
@@ -47,10 +47,11 @@ def test_a_board_from_a_mask_alone(tmp_path):
     result = design(REQUEST, output=folder, workers=2, progress=steps.append)
     assert isinstance(result, femqnm.BoardResult) and result.met and result.yield_fraction >= 0.9
     assert "with its losses, from 0 to 12 degrees" in str(result)
-    assert [step.stage for step in steps][:: len(steps) - 1] == ["circuit", "verify"]
+    stages = [step.stage for step in steps]
+    assert stages[:2] == ["search", "circuit"] and stages[-1] == "verify"
     stored = json.loads((folder / "result.json").read_text("utf-8"))
     assert (stored["met"], stored["yield"]) == (True, result.yield_fraction)
-    assert_pressable(stored["board"]["plies"])
+    assert_buildable(stored["board"]["plies"])
 
     stack = femqnm.load_cell(folder / "cell.toml").stack()
     assert stack == result.cell.stack() and stack.roughness == 0.001 and stack.conductivity
@@ -93,7 +94,7 @@ def test_a_time_limit_gives_the_best_so_far_and_the_same_call_goes_on(tmp_path):
     result = design(request, output=tmp_path, workers=1)
     assert result.met and list(result.parameters) == ["side", "hole"]
     assert result.history[: len(early.history) - 1] == early.history[:-1]
-    assert_pressable(result.plies)
+    assert_buildable(result.plies)
     assert min(margins(result.cell.stack(), result.mask, 0, 0)) > 0
     with pytest.raises(femqnm.InputError, match="different design"):
         design(REQUEST, output=tmp_path)
@@ -115,7 +116,7 @@ def test_the_yields_model_follows_full_solves_with_sheets_out_of_register():
 def test_the_verdict_finds_a_resonance_that_no_sample_sees():
     # Off the normal a cross's dark mode couples weakly, and without loss it lets everything pass.
     stack = Stack(12, [Layer(0, 1, Cross(11, 0.8))])
-    samples = Samples.of(Mask((Band("stop", 15, 15.9, 1.5),)), Exposure((0, 2)))
+    samples = Samples.of(Exposure(Mask((Band("stop", 15, 15.9, 1.5),), theta=2)))
     verdict = judge(stack, samples, "draft")
     (worst,) = verdict.margins
     assert verdict.unseen(samples)[0] > 1 and worst.theta > 0 and worst.loss_db < 0.1
@@ -131,18 +132,19 @@ def test_the_verdict_finds_a_resonance_that_no_sample_sees():
 )
 def test_only_a_cells_own_mirrors_spare_azimuths(shape, last):
     ports = tuple(femqnm.Port(side, (0, 0), "TM") for side in ("front", "back"))
-    exposure = Exposure.of(Stack(5, [Layer(0, 1, shape)], ports=ports), (0, 30))
-    assert max(light.phi for light in exposure.grid()) == min(last, 337.5)
+    mask = Mask((Band("pass", 9, 11, 1),), theta=30)
+    exposure = Exposure.of(Stack(5, [Layer(0, 1, shape)], ports=ports), mask)
+    assert max(light.phi for light in exposure.grid(mask.requirements[0])) == min(last, 337.5)
 
 
 def test_every_named_kind_can_be_pressed():
     rules = {"laminates": ["RO3010", "RO4003C"], "max_thickness": 12}
     for name in ("chebyshev3", "bandstop2", "converter3", "reflector2"):
         tables = read_tables(f"design-{name}") | {"board": rules, "design": {"steps": 0}}
-        blueprint = next(fitted_blueprints(read_request(tables), Deadline(0)))
+        blueprint = next(cell_blueprints(read_request(tables), Deadline(0), None))
         values = blueprint.finished(blueprint.values)
         stack, plies = blueprint.stack(values), blueprint.stack_up(values).table()
-        assert_pressable(plies)
+        assert_buildable(plies)
         for layer, ply in zip(
             stack.layers, plies[: len(plies) - (stack.back is None)], strict=True
         ):

@@ -9,11 +9,12 @@ import pytest
 import tomli_w
 
 from femqnm import InputError, design
+from femqnm.boards.circuits.purpose import Purpose
+from femqnm.boards.circuits.search import CircuitSearch
 from femqnm.cells.files.bundled import bundled_files
 from femqnm.cells.files.loading import read_tables
 from femqnm.cli.main import main
-from femqnm.synthesis.board_design.board_request import read_request
-from femqnm.synthesis.board_design.circuit_search import CircuitSearch
+from femqnm.synthesis.specs.request import read_request
 
 TEXT = bundled_files()["radome-x"].read_text("utf-8")
 
@@ -94,9 +95,10 @@ def test_circuits_start_a_board_at_any_frequency(center, laminate):
     mask = {"stopband": [0.97 * center, 1.03 * center], "passband": [0.1 * center, 0.3 * center]}
     mask |= {"attenuation": 10, "insertion_loss": 3, "theta": 20}
     board = {"laminates": [laminate], "min_feature": 0.075, "etch": 0.01}
-    first = next(iter(CircuitSearch(read_request({"mask": mask, "board": board}))))
-    assert first.score < 0 and first.stack_up.sheets == 1
-    assert 0.05 < first.sizes.period * center / 300 < 0.7
+    request = read_request({"mask": mask, "board": board})
+    first = CircuitSearch(Purpose(request.mask, request.rules)).promising(1)[0]
+    assert first.scores.worst < 0 and first.board.stack_up.sheets == 1
+    assert 0.05 < first.board.period[0] * center / 300 < 0.7
 
 
 def test_a_time_limit_is_a_time():

@@ -13,14 +13,15 @@ from femqnm.cells.stack import Incidence, Layer, Port, Stack
 from femqnm.errors import InputError
 from femqnm.qnmt import Filter, Model, fit_transmission
 from femqnm.qnmt.expansion import matched_background
-from femqnm.synthesis.designer import design
-from femqnm.synthesis.families.clearances import port_clearances
-from femqnm.synthesis.families.narrow_places import narrow_places
-from femqnm.synthesis.families.start_list import starts_from_tables
-from femqnm.synthesis.optimise.attempt import AttemptState
-from femqnm.synthesis.optimise.checkpoint import Checkpoint, fingerprint
-from femqnm.synthesis.optimise.tracking import assign
+from femqnm.synthesis.design import design
+from femqnm.synthesis.jobs.ideal import ideal_fingerprint as fingerprint
+from femqnm.synthesis.response.tracking import assign
+from femqnm.synthesis.run.attempt import AttemptState
+from femqnm.synthesis.run.checkpoint import Checkpoint
 from femqnm.synthesis.specs.goal_tables import goal_from_tables
+from femqnm.synthesis.starts.clearances import port_clearances
+from femqnm.synthesis.starts.kinds.start_list import starts_from_tables
+from femqnm.synthesis.starts.narrow_places import narrow_places
 
 BASE = {
     "cell": {"kind": "cross-aperture"},

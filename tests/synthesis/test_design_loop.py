@@ -17,15 +17,15 @@ from femqnm.cells.materials import Material
 from femqnm.cells.stack import Incidence, Layer, Stack
 from femqnm.cli.main import main
 from femqnm.errors import AccuracyWarning, InputError
+from femqnm.masks.mask import Band, Mask
 from femqnm.qnmt import Filter, Model
 from femqnm.solve.solver import sweep
-from femqnm.synthesis.designer import design
-from femqnm.synthesis.families.start_list import starts_from_tables
-from femqnm.synthesis.optimise.counted_solver import CountedSolver, Counts
-from femqnm.synthesis.optimise.matching import Matching
-from femqnm.synthesis.optimise.shaping import Shaping, sample_frequencies
+from femqnm.synthesis.design import design
+from femqnm.synthesis.response.counted_solver import CountedSolver, Counts
 from femqnm.synthesis.specs.goal_tables import goal_from_tables
-from femqnm.synthesis.specs.mask import Band, Mask
+from femqnm.synthesis.stages.matching import Matching
+from femqnm.synthesis.stages.shaping import Shaping, sample_frequencies
+from femqnm.synthesis.starts.kinds.start_list import starts_from_tables
 
 SECOND_ORDER = """
 [cell]

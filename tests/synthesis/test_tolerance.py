@@ -33,9 +33,8 @@ from femqnm.cells.shapes import METAL
 from femqnm.cli.main import main
 from femqnm.constants import LIGHT_SPEED
 from femqnm.solve.analysis import Analysis
-from femqnm.synthesis.tolerance.process import plan_process
-from femqnm.synthesis.tolerance.response_model import ResponseModel
-from femqnm.synthesis.tolerance.study import band_margins
+from femqnm.synthesis.spread.pole_predictor import ResponseModel
+from femqnm.synthesis.spread.process import plan_process
 
 THICKNESS = LIGHT_SPEED / 10 / 2 / 6  # half a wave at 10 GHz
 SLAB = Stack(1, Layer(THICKNESS, 36))
@@ -106,8 +105,8 @@ def test_the_model_follows_shifts_of_several_linewidths():
 def test_margins_are_the_mask_s_own():
     mask = Mask((Band("stop", 8, 9, 20), Band("pass", 9.5, 10.5, 0.5)))
     f, transmission = np.linspace(8, 11, 31), np.random.default_rng(1).random((3, 31))
-    own = [[margin.margin_db for margin in mask.margins(f, row)] for row in transmission]
-    assert band_margins(mask, f, transmission) == pytest.approx(np.array(own))
+    each = [[margin.margin_db for margin in mask.margins(f, row)] for row in transmission]
+    assert mask.least_margins(f, transmission) == pytest.approx(np.array(each))
 
 
 def band_area(radius, width):

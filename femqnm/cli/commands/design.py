@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from femqnm.cli.worker_options import add_parallel_arguments
 
 if TYPE_CHECKING:
-    from femqnm.synthesis.design_result import Step
+    from femqnm.synthesis.run.step import Step
 
 MISSED = 3
 
@@ -39,8 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Design, with a line on standard error for each step, and report."""
-    from femqnm.synthesis.board_design.board_result import BoardResult
-    from femqnm.synthesis.designer import design
+    from femqnm.synthesis.design import design
+    from femqnm.synthesis.results.surface_result import BoardResult
 
     try:
         result = design(

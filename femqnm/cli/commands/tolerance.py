@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     """Sample, check and report. A low yield is a result, not an error."""
     paths = solving.destinations(args, MODES_SUFFIXES)
 
-    from femqnm.synthesis.tolerance.study import tolerance
+    from femqnm.synthesis.tolerance import tolerance
 
     names = "etch thickness permittivity registration losses samples checks distribution seed"
     given = {name: getattr(args, name) for name in f"{names} accuracy workers scheduler".split()}

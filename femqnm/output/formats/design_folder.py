@@ -12,8 +12,8 @@ from femqnm.output.formats.file_sets import begins_with, replacing_set
 from femqnm.output.formats.gerber.order import Order
 from femqnm.output.pages.board_report import write_board_report
 from femqnm.output.pages.report import write_report
-from femqnm.synthesis.board_design.board_result import BoardResult
-from femqnm.synthesis.design_result import DesignResult
+from femqnm.synthesis.results.design_result import DesignResult
+from femqnm.synthesis.results.surface_result import BoardResult
 
 SEAL = "result.json"  # the last file to arrive and the first to go
 

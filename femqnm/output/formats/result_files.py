@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from femqnm.solve.angle_sweeps import AngleSweep
     from femqnm.solve.convergence.study import Convergence
     from femqnm.solve.mode_model import ModeModel
-    from femqnm.synthesis.tolerance.tolerance_result import ToleranceResult
+    from femqnm.synthesis.spread.tolerance_result import ToleranceResult
 
 Table = tuple[list[str], Iterable[Sequence[Any]]]
 

@@ -9,7 +9,7 @@ from femqnm.output.pages.markup import element, table, warning_list
 from femqnm.output.pages.page import inputs_html, note, write_page
 from femqnm.output.plots import board_plots
 from femqnm.output.plots.figures import image_html
-from femqnm.synthesis.board_design.board_result import BoardResult
+from femqnm.synthesis.results.surface_result import BoardResult
 
 _LIMITS_SHOWN = 5
 

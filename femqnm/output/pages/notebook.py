@@ -18,8 +18,8 @@ from femqnm.solve.results import Modes, Spectrum
 if TYPE_CHECKING:
     from femqnm.solve.angle_sweeps import AngleSweep
     from femqnm.solve.electric_fields import Field
-    from femqnm.synthesis.design_result import DesignResult
-    from femqnm.synthesis.tolerance.tolerance_result import ToleranceResult
+    from femqnm.synthesis.results.design_result import DesignResult
+    from femqnm.synthesis.spread.tolerance_result import ToleranceResult
 
 
 def cell_html(cell: Structure) -> str:

@@ -16,8 +16,8 @@ from femqnm.output.pages.page import inputs_html, note, write_page
 from femqnm.output.plots import design_plots
 from femqnm.output.plots.drawing import plot_cell
 from femqnm.output.plots.figures import image_html
-from femqnm.synthesis.board_design.board_result import BoardResult
-from femqnm.synthesis.design_result import DesignResult
+from femqnm.synthesis.results.design_result import DesignResult
+from femqnm.synthesis.results.surface_result import BoardResult
 
 
 def write_report(

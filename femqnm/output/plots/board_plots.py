@@ -17,9 +17,9 @@ from femqnm.output.plots.drawing import draw_plan
 from femqnm.output.plots.figures import BLUE, COPPER, GREY, INK, RED, finish, new_figure
 
 if TYPE_CHECKING:
-    from femqnm.synthesis.board_design.board_result import BoardResult
-    from femqnm.synthesis.panels.panel_verdict import PanelVerdict
-    from femqnm.synthesis.tolerance.tolerance_result import ToleranceResult
+    from femqnm.synthesis.response.verdict import Verdict
+    from femqnm.synthesis.results.surface_result import BoardResult
+    from femqnm.synthesis.spread.tolerance_result import ToleranceResult
 
 _ANGLES_SHOWN = 3
 _PLY_COLORS = {"copper": COPPER, "core": "#a8d5ba", "bondply": "#f3e3a0"}
@@ -39,7 +39,7 @@ def plot_board(result: BoardResult, *, window: bool = True) -> Figure:
     return figure
 
 
-def _draw_angles(axes: Axes, response: PanelVerdict) -> None:
+def _draw_angles(axes: Axes, response: Verdict) -> None:
     f = np.unique(np.concatenate([curve.frequency_ghz for curve in response.curves]))
     stops = [band.covers(f) for band in response.mask.bands if band.kind == "stop"]
     levels = []

@@ -25,8 +25,8 @@ from femqnm.output.plots.figures import (
 from femqnm.solve.results import decibels
 
 if TYPE_CHECKING:
-    from femqnm.synthesis.design_result import DesignResult
-    from femqnm.synthesis.specs.mask import Margin, Mask
+    from femqnm.masks.mask import Margin, Mask
+    from femqnm.synthesis.results.design_result import DesignResult
 
 # Fixed margins draw twice as fast as fitted ones, and the report counts toward a design's time.
 _MARGINS = {"left": 0.08, "right": 0.98, "top": 0.9}

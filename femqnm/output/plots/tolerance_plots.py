@@ -12,7 +12,7 @@ from femqnm.solve.results import decibels
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from femqnm.synthesis.tolerance.tolerance_result import ToleranceResult
+    from femqnm.synthesis.spread.tolerance_result import ToleranceResult
 
 
 def tolerance_text(result: ToleranceResult) -> str:

@@ -1,1 +1,1 @@
-"""The trust region, the stages and checkpoints. Nothing here names a kind."""
+"""A trust-region descent within limits. Nothing here knows what is being designed."""

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import math
+import signal
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from femqnm.cells.keys import shown
@@ -11,6 +15,11 @@ from femqnm.cells.quantities import quantity
 from femqnm.errors import InputError
 
 DEFAULT_SECONDS = 3600.0
+_LONGEST_ALARM = 1e7  # seconds; the system's timer overflows on far more
+
+
+class OutOfTime(BaseException):
+    """Ends a solve that is under way. Like KeyboardInterrupt, no library swallows it."""
 
 
 class Deadline:
@@ -28,6 +37,10 @@ class Deadline:
         if seconds <= 0:
             raise InputError(f"time_limit must be more than 0 seconds, not {shown(value)}.")
         return cls(seconds)
+
+    def moved_to(self, seconds: float) -> Deadline:
+        """Another deadline, so many seconds after this one was set."""
+        return Deadline(seconds - self.elapsed)
 
     @property
     def passed(self) -> bool:
@@ -47,5 +60,34 @@ class Deadline:
             "With an output folder, the same command goes on with the unfinished starts."
         )
 
+    @contextmanager
+    def enforced(self) -> Iterator[None]:
+        """Raise OutOfTime within the block when the time is up, even in the middle of a solve.
+
+        That takes the process's alarm. Off the main thread, or if the caller has an alarm of its
+        own running, the block is left to watch the clock by itself.
+        """
+        on_main_thread = threading.current_thread() is threading.main_thread()
+        if not (on_main_thread and hasattr(signal, "setitimer")) or _alarm_is_taken():
+            yield
+            return
+
+        def ring(*_: object) -> None:
+            raise OutOfTime
+
+        earlier = signal.signal(signal.SIGALRM, ring)
+        left = min(max(self.seconds - self.elapsed, 1e-3), _LONGEST_ALARM)
+        try:
+            # It rings again each second, since Python drops what is raised in a destructor.
+            signal.setitimer(signal.ITIMER_REAL, left, 1.0)
+            yield
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.signal(signal.SIGALRM, earlier or signal.SIG_DFL)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Deadline, (self.seconds - self.elapsed,)
+
+
+def _alarm_is_taken() -> bool:
+    return signal.getitimer(signal.ITIMER_REAL)[0] > 0

@@ -45,7 +45,7 @@ class Objective(Protocol):
     def differentiate(self, point: Iterate) -> Complex:
         """d values / dx."""
 
-    def excess(self, values: Complex) -> tuple[Real, Complex]:
+    def excess(self, values: Complex) -> tuple[Real, Any]:
         """The excess over each limit, and G with d(excess) = Re(G d(values))."""
 
 
@@ -121,6 +121,7 @@ class Descent:
             return None
 
     def _step(self) -> bool:
+        """Try steps until one is accepted, and adjust the radius to how well the model foretold."""
         for _ in range(_MOST_REJECTIONS):
             if self.deadline.passed:
                 break

@@ -83,7 +83,7 @@ class DesignSpace:
         return values
 
     def stack(self, x: Real) -> Stack:
-        """The lossless two-port at x."""
+        """The structure that is solved at x."""
         return self.build(self.values(x))
 
     def limits(self, x: Real) -> dict[str, float]:
@@ -128,6 +128,10 @@ class DesignSpace:
 
     def _steepness(self, x: Real) -> Real:
         return np.asarray(np.linalg.norm(self.room_slopes(x), axis=1))
+
+    def allowed(self, values: Values) -> Values:
+        """The values that are nearest to these within every limit."""
+        return self.values(self.nearest_allowed(self.point(values)))
 
     def nearest_allowed(self, x: Real) -> Real:
         """The nearest point within every limit, found without a solve."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from femqnm.synthesis.optimise.design_space import INSIDE, DesignSpace
 from femqnm.threads import tuned_threads
 
 # Given complex values, the excess over each limit and G with d(excess) = Re(G d(values)).
-Excess = Callable[[Complex], tuple[Real, Complex]]
+# G may be a sparse array.
+Excess = Callable[[Complex], tuple[Real, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,11 @@ class LocalModel:
 
 
 def best_step(model: LocalModel, space: DesignSpace, x: Real, radius: float, slack: Real) -> Real:
-    """The step of length at most `radius` that keeps space.room(x + step) + slack >= 0."""
+    """The step of length at most `radius` that keeps space.room(x + step) + slack >= 0.
+
+    The limits are made linear. If the step then breaks a curved one, it is found again with that
+    limit shifted by the error that was seen.
+    """
     room, slopes = space.room(x) + slack, space.room_slopes(x)
     relevant = (room < 1.5 * radius * np.linalg.norm(slopes, axis=1)) & slopes.any(axis=1)
     step, curvature = np.zeros(x.size), np.zeros(room.size)
@@ -52,11 +58,13 @@ def best_step(model: LocalModel, space: DesignSpace, x: Real, radius: float, sla
 def _solve(model: LocalModel, room: Real, slopes: Real, radius: float, guess: Real) -> Real:
     """Minimise t + |step|^2 with every scaled excess below t, so that short moves win ties."""
     from scipy.optimize import minimize
+    from scipy.sparse import csr_array
 
     excess, gradient = model.excess(model.values)
     scale = max(excess.max() - model.floor, 1e-3)
     # Whitened variables: the stiff and the flat directions differ by four orders of magnitude.
-    weighted = np.abs(gradient).max(axis=0)[:, None] * model.jacobian / scale
+    importance = abs(csr_array(gradient)).max(axis=0).toarray().ravel()
+    weighted = importance[:, None] * model.jacobian / scale
     stiffness, axes = np.linalg.eigh((weighted.conj().T @ weighted).real / len(weighted))
     basis = axes / np.sqrt(np.maximum(stiffness, 0) + radius**-2)
     jacobian, slopes = model.jacobian @ basis, slopes @ basis / radius

@@ -1,1 +1,1 @@
-"""What is asked for: filters, masks, targets and settings."""
+"""A design file as objects: the target, the settings and the request."""

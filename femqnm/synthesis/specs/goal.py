@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqnm.errors import InputError
+from femqnm.masks.mask import BANDWIDTHS, Mask, textbook_mask
 from femqnm.qnmt.expansion import Model, Real
 from femqnm.qnmt.filters import Filter
-from femqnm.synthesis.specs.mask import BANDWIDTHS, Mask, textbook_mask
 
 DEFAULT_TOLERANCE = 0.05
 TEXTBOOK_DEVIATION = 0.04
@@ -63,6 +63,8 @@ def make_goal(
         mask = mask or textbook_mask(wanted)
     elif isinstance(wanted, Model):
         target, poles = wanted, wanted.poles
+        if not wanted.is_constant:
+            raise InputError("A target's background must be the same at every frequency.")
         if poles.real.min() <= 0:
             raise InputError(f"target.poles must have positive frequencies; got {poles}.")
         low, high = (poles.real + poles.imag).min(), (poles.real - poles.imag).max()

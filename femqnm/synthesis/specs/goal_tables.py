@@ -13,6 +13,7 @@ import numpy as np
 from femqnm.cells.keys import check_keys, require_keys, shown
 from femqnm.cells.quantities import entries, is_list, number
 from femqnm.errors import AccuracyWarning, InputError
+from femqnm.masks.tables import read_ideal_mask
 from femqnm.qnmt.expansion import Model, Real, matched_background
 from femqnm.qnmt.filters import MAX_ORDER, Filter
 from femqnm.qnmt.fit import fit_transmission, misfit
@@ -20,7 +21,6 @@ from femqnm.spectra.hints import HINT_KEYS
 from femqnm.spectra.table_columns import UnstatedUnit
 from femqnm.spectra.transmission import read_transmission
 from femqnm.synthesis.specs.goal import Goal, make_goal
-from femqnm.synthesis.specs.mask_tables import read_mask
 
 _FILTER_KEYS = ("family", "order", "center", "bandwidth", "band", "ripple", "attenuation", "zero")
 _WORST_MISFIT = 0.1
@@ -30,18 +30,18 @@ def goal_from_tables(tables: Mapping[str, Any], folder: Path | None = None) -> G
     """The goal in a file's tables. A spectrum's path is relative to `folder`."""
     if ("filter" in tables) == ("target" in tables):
         raise InputError(
-            "A design file needs either a [filter] or a [target] table, and not both. "
-            "`femqnm new design-elliptic3` writes an example."
+            "A design file needs a [mask], or else either a [filter] or a [target] table and not "
+            "both. `femqnm new design-elliptic3` writes an example."
         )
     if "filter" in tables:
         wanted = read_filter(tables["filter"])
-        return make_goal(wanted, read_mask(tables.get("mask"), wanted))
+        return make_goal(wanted, read_ideal_mask(tables.get("mask"), wanted))
     table = tables["target"]
     fitted = isinstance(table, Mapping) and "spectrum" in table
     keys = ("spectrum", "order") if fitted else ("poles", "ratios", "background")
     optional = ("tolerance", *HINT_KEYS) if fitted else ("tolerance",)
     require_keys(check_keys(table, (*keys, *optional), "[target]"), keys[:2], "[target]")
-    mask, tolerance = read_mask(tables.get("mask"), None), None
+    mask, tolerance = read_ideal_mask(tables.get("mask"), None), None
     if "tolerance" in table:
         tolerance = number(table["tolerance"], "target.tolerance") or -1.0
         if mask:

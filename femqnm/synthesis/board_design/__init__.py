@@ -1,1 +1,0 @@
-"""From a mask and a laminate to a board that can be ordered."""

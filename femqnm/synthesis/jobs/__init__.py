@@ -1,0 +1,1 @@
+"""A whole design: which starts are tried, with which stages, and what is reported."""

@@ -1,0 +1,1 @@
+"""A structure solved against its specification: at a few samples, and densely for a verdict."""

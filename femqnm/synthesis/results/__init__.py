@@ -1,0 +1,1 @@
+"""What a design returns, and reading that back from its folder."""

@@ -1,0 +1,172 @@
+"""The boards round a real surface, from the slopes of its parts.
+
+The changes come from a coarse mesh, and are added to the response that the verdict found on a
+fine one. What the verdict saw between the samples is taken off every board's margins.
+"""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor, Future
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from femqnm.cells.stack import Stack
+from femqnm.errors import InputError
+from femqnm.masks.samples import Samples
+from femqnm.qnmt.expansion import Complex, Real
+from femqnm.synthesis.response.survey import Survey, quietly
+from femqnm.synthesis.response.verdict import Verdict
+from femqnm.synthesis.spread import registration
+from femqnm.synthesis.spread.process import Process
+from femqnm.synthesis.spread.spread_model import SpreadModel
+from femqnm.synthesis.spread.study import Outcome, Predictor, Sampling, Varied
+from femqnm.synthesis.spread.tolerance_result import SpotCheck
+
+_CHUNK = 200  # boards at once, which keeps the arrays in the cache
+_GB = 3.0  # that a check may take, by the estimate, since several run at once
+_IN_REGISTER = (
+    "To fit in memory, the yield's checks left out the offsets between sheets along one axis or "
+    "both. The yield itself includes them."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Boards:
+    """The boards that a process makes, with each sheet within `offset` of its place.
+
+    A board has a deviation for each of the process's variations, then x and y of each sheet.
+    """
+
+    process: Process
+    offset: float
+    samples: Samples
+    accuracy: str
+
+    @property
+    def movable(self) -> int:
+        """How many sheets can be out of register."""
+        return len(registration.movable(self.process.stack)) if self.offset else 0
+
+    def stack(self, deviations: Real) -> Stack:
+        """The board with these deviations."""
+        varied, offsets = np.split(deviations, [len(self.process.variations)])
+        made = self.process.build(varied)
+        return registration.displaced(made, offsets * self.offset) if offsets.size else made
+
+    def model(self) -> tuple[Complex, SpreadModel]:
+        """The parts of the drawn board, and their slopes."""
+        survey = Survey(self.process.stack, self.samples, self.accuracy)
+        return survey.parts, SpreadModel.of(survey, self.process)
+
+    def offset_terms(self) -> Complex | None:
+        """What the offsets do, or None if there are none."""
+        if not self.movable:
+            return None
+        stack = self.process.stack
+        return registration.offset_terms(stack, self.samples, self.offset, self.accuracy)
+
+    def solved(self, deviations: Real) -> tuple[Real, Complex]:
+        """The deviations of a board as it was solved, and its parts.
+
+        Offsets break the cell's mirrors. If the board is then too large, those along y are
+        dropped, and next those along x.
+        """
+        deviations, first_x = deviations.copy(), len(self.process.variations)
+        for first in (first_x + 1, first_x) if self.movable else ():
+            with suppress(InputError):
+                survey = Survey(self.stack(deviations), self.samples, self.accuracy, memory_gb=_GB)
+                return deviations, survey.parts
+            deviations[first::2] = 0
+        return deviations, Survey(self.stack(deviations), self.samples, self.accuracy).parts
+
+
+class SpreadSolves:
+    """The solves that a predictor needs beside a verdict at `accuracy`, begun on an executor."""
+
+    def __init__(
+        self,
+        process: Process,
+        offset: float,
+        samples: Samples,
+        accuracy: str,
+        sampling: Sampling,
+        executor: Executor,
+    ) -> None:
+        boards = Boards(process, offset, samples, "draft" if accuracy == "fine" else "sketch")
+        deviations = sampling.deviations(len(process.variations) + 2 * boards.movable)
+        self._boards = boards
+        self._model = executor.submit(quietly, boards.model)
+        self._checks: list[Future[Any]] = [
+            executor.submit(quietly, boards.solved, board)
+            for board in deviations[: sampling.checks]
+        ]
+        self._offsets = executor.submit(quietly, boards.offset_terms)
+
+    def cancel(self) -> None:
+        """Drop the solves that have not begun."""
+        for future in (self._model, self._offsets, *self._checks):
+            future.cancel()
+
+    def predictor(self, verdict: Verdict) -> SlopePredictor:
+        """Wait for the solves."""
+        coarse, model = self._model.result()
+        model = replace(model, offset_terms=self._offsets.result())
+        solved = [check.result() for check in self._checks]
+        return SlopePredictor(self._boards, model, coarse, solved, verdict)
+
+
+class SlopePredictor(Predictor):
+    """On the coarse mesh, `coarse` is the drawn board's parts and `solved` the first few's."""
+
+    def __init__(
+        self,
+        boards: Boards,
+        model: SpreadModel,
+        coarse: Complex,
+        solved: list[tuple[Real, Complex]],
+        verdict: Verdict,
+    ) -> None:
+        samples, no_poles = boards.samples, np.empty(0, complex)
+        self._samples, self._model, self._coarse, self._solved = samples, model, coarse, solved
+        self._fine, self._unseen = np.asarray(verdict.parts), verdict.unseen(samples)
+        self.mask, self.accuracy = samples.mask, str(verdict.accuracy)
+        self.conditions = f"with losses, {samples.exposure}"
+        self.frequencies, self.poles, self.warnings = samples.amplitude_frequencies, no_poles, []
+        self.varied = [
+            Varied(variation.name, variation.tolerance, shift, no_poles)
+            for variation, shift in zip(boards.process.variations, model.shifts, strict=True)
+        ] + [
+            Varied(f"registration of sheet {sheet + 1} along {axis}", boards.offset, 0.0, no_poles)
+            for sheet in range(boards.movable)
+            for axis in "xy"
+        ]
+
+    def predict(self, deviations: Real) -> Outcome:
+        chunks = np.array_split(deviations, 1 + len(deviations) // _CHUNK)
+        outcomes = [self._judged(self._fine[:, None] + self._model.changes(c)) for c in chunks]
+        return Outcome(*map(np.concatenate, zip(*outcomes, strict=True)))
+
+    def check(self, deviations: Real, predicted: Outcome, count: int) -> tuple[SpotCheck, ...]:
+        """The model's error on the coarse mesh is added to what was predicted on the fine one."""
+        checks = []
+        for board, (as_solved, parts) in enumerate(self._solved):
+            error = parts - self._coarse - self._model.changes(as_solved[None])[:, 0]
+            truth = self._judged(
+                self._fine + self._model.changes(deviations[[board]])[:, 0] + error
+            )
+            gap = float(np.abs(truth.amplitudes - predicted.amplitudes[board]).max())
+            checks.append(SpotCheck(board, gap, predicted.margins[board], truth.margins))
+            if (as_solved != deviations[board]).any() and not self.warnings:
+                self.warnings.append(_IN_REGISTER)
+        return tuple(checks)
+
+    def allowance(self, checks: tuple[SpotCheck, ...]) -> Real | float:
+        """Where the checks find the model hopeful on average, every board pays for it."""
+        errors = [check.model_margin_db - check.solved_margin_db for check in checks]
+        return np.mean(errors, axis=0).clip(0) if checks else 0.0
+
+    def _judged(self, parts: Complex) -> Outcome:
+        return Outcome(self._samples.margins(parts) - self._unseen, self._samples.amplitudes(parts))

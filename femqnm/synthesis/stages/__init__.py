@@ -1,0 +1,1 @@
+"""The stages of an attempt, and the objective that each one descends."""

@@ -1,0 +1,94 @@
+"""Correcting a board's circuit by a solve, and tuning the corrected circuit: space mapping.
+
+Each round solves the board once, with no derivatives. Every branch's L and C then get the factors
+with which the circuit best gives that S, and what still differs is added to its parts. So the
+circuit equals the solver at this board, and follows it well nearby. Tuning it, tolerances and all,
+gives the next board. This does for a ladder what matching the poles does for a named kind.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from femqnm.boards.circuits.fits import layout_of
+from femqnm.boards.circuits.model import CircuitModel
+from femqnm.boards.circuits.purpose import Purpose
+from femqnm.boards.circuits.tuning import Scores, Tuner, least_squares
+from femqnm.masks.samples import Samples
+from femqnm.qnmt.expansion import Real
+from femqnm.synthesis.optimise.design_space import Values
+from femqnm.synthesis.response.survey import Survey
+from femqnm.synthesis.starts.circuit_blueprint import CircuitBlueprint
+
+_LARGEST_CORRECTION = 0.7  # of log L or log C
+_PRICE = 0.15  # of a correction, against an error in S
+_FIRST_SHIFTS = (0.0, -0.1, 0.1)  # of every log C, since a sharp response is not found from afar
+_SAFE = -0.4  # a score at which tuning stops
+
+
+class Alignment:
+    """A board's circuit, which `follow` makes agree with a solve of it."""
+
+    def __init__(self, blueprint: CircuitBlueprint, samples: Samples) -> None:
+        request = blueprint.request
+        self.model, self.samples = CircuitModel(blueprint.board), samples
+        self.tuner = Tuner(self.model, samples, Purpose(request.mask, request.board), spare=1.01)
+        self._shapes = [
+            (2 * layout_of(element).branches if element.sizes else 0, 1 if element.is_square else 2)
+            for element in blueprint.board.elements
+        ]
+        self._factors: Real | None = None
+
+    def follow(self, values: Values, survey: Survey) -> Scores:
+        """Correct the circuit by a survey at these values, and judge it there."""
+        x = self.model.point(values)
+        if count := sum(rows * axes for rows, axes in self._shapes):
+            starts = np.array([self._shifted(shift) for shift in _FIRST_SHIFTS])
+            starts = starts if self._factors is None else self._factors[None]
+            bounds = np.full(count, -_LARGEST_CORRECTION), np.full(count, _LARGEST_CORRECTION)
+            self._factors = least_squares(lambda f: self._misfit(f, x, survey), starts, bounds, 10)[
+                0
+            ]
+            self._correct(self._factors[None])
+        self.tuner.correction = None
+        self.tuner.correction = survey.parts - self.tuner.parts(x[None])[0][:, 0]
+        return self.tuner.judged(x)
+
+    def tuned(self, values: Values, reach: float) -> tuple[Values, Scores]:
+        """The corrected circuit's best within `reach` of these values, and what it promises."""
+        x = self.tuner.polished(self.model.point(values), 15, reach, _SAFE)
+        found = {name: float(value) for name, value in self.model.values(x).items()}
+        return found, self.tuner.judged(x)
+
+    def _shifted(self, shift: float) -> Real:
+        """Factors that change every capacitance alike. Inductances come first among the values."""
+        each = [np.repeat([0, shift], rows * axes // 2) for rows, axes in self._shapes]
+        return np.concatenate(each)
+
+    def _correct(self, factors: Real) -> None:
+        """Give the model factors[candidate, factor], as logarithms."""
+        ends = np.cumsum([rows * axes for rows, axes in self._shapes])
+        for sheet, (element, part) in enumerate(
+            zip(self.model.board.elements, np.split(factors.T, ends[:-1]), strict=True)
+        ):
+            if element.sizes:
+                rows, axes = self._shapes[sheet]
+                correction = np.zeros((layout_of(element).size, axes, len(factors)))
+                correction[:rows] = part.reshape(rows, axes, -1)
+                self.model.corrections[sheet] = correction
+
+    def _misfit(self, factors: Real, x: Real, survey: Survey) -> Real:
+        self._correct(factors)
+        lights, frequencies = self.samples.lights, self.samples.frequencies
+        ladder = self.model.ladder(np.tile(x, (len(factors), 1)), frequencies)
+        circuit, solved = self.model.scattering(ladder, lights, frequencies), survey.scattering
+        errors = []
+        for side in ("reflected", "transmitted")[: 1 if solved.metal_back else 2]:
+            wanted = getattr(solved, side)[:, :2, None]
+            # A weak wave counts by its relative error, down to -20 dB.
+            size = np.sqrt((np.abs(wanted) ** 2).sum(axis=1, keepdims=True) + 0.01)
+            error = np.moveaxis((getattr(circuit, side) - wanted) / size, 2, 0)
+            errors.append(error.reshape(len(factors), -1))
+        error = np.hstack(errors)
+        error /= (1 + (np.abs(error) / 0.3) ** 2) ** 0.25  # a resonance that it lacks must not rule
+        return np.hstack([error.real, error.imag, _PRICE * factors])

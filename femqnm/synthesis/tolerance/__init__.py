@@ -1,1 +1,0 @@
-"""Sensitivities and yield under manufacturing tolerances."""
