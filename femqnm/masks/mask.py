@@ -170,17 +170,24 @@ class Mask:
     def requirements(self) -> tuple[Requirement, ...]:
         """One for each band, and then one for each measure of each limit."""
         found = []
-        lit: Any
         for band in self.bands:
             name, measure = f"{band.kind}band", _BAND_MEASURES[band.kind](band.limit_db)
-            edges, lit = (band.start_ghz, band.stop_ghz), (self.theta, self.phi, self.incident)
-            found.append(Requirement(f"mask.{name}", name, measure, *edges, *lit))
+            bare = Requirement(f"mask.{name}", name, measure, band.start_ghz, band.stop_ghz)
+            found.append(replace(bare, theta=self.theta, phi=self.phi, incident=self.incident))
         for index, limit in enumerate(self.limits):
-            lit = limit.theta or self.theta, limit.phi or self.phi, limit.incident or self.incident
-            for measure in limit.measures:
-                key = f"mask.limit[{index}].{measure.key}"
-                facts = key, measure.label, measure, *limit.band, *lit, limit.outgoing
-                found.append(Requirement(*facts))
+            found += [
+                Requirement(
+                    f"mask.limit[{index}].{measure.key}",
+                    measure.label,
+                    measure,
+                    *limit.band,
+                    theta=limit.theta or self.theta,
+                    phi=limit.phi or self.phi,
+                    incident=limit.incident or self.incident,
+                    outgoing=limit.outgoing,
+                )
+                for measure in limit.measures
+            ]
         return tuple(found)
 
     @property

@@ -27,9 +27,10 @@ REQUEST = {
 }
 
 
-def margins(stack, mask, theta, phi):
+def margins(stack, mask, theta, phi, *also):
     """Each band's worst in dB, from a plain sweep."""
     f = np.concatenate([np.linspace(band.start_ghz, band.stop_ghz, 14) for band in mask.bands])
+    f = np.union1d(f, also)
     spectrum = femqnm.sweep(replace(stack, incidence=Incidence(theta, phi)), f, accuracy="draft")
     front, back = ([p.side == side for p in spectrum.ports] for side in ("front", "back"))
     power = abs(spectrum.s[:, back][:, :, front]) ** 2
@@ -56,8 +57,10 @@ def test_a_board_from_a_mask_alone(tmp_path):
     stack = femqnm.load_cell(folder / "cell.toml").stack()
     assert stack == result.cell.stack() and stack.roughness == 0.001 and stack.conductivity
     claimed = np.array([margin.margin_db for margin in result.margins])
-    swept = margins(stack, result.mask, 11.9, 27)
-    assert (swept > claimed - 0.1).all() and swept == pytest.approx(claimed, abs=0.5)
+    assert (margins(stack, result.mask, 11.9, 27) > claimed - 0.1).all()
+    for index, worst in enumerate(result.margins):
+        swept = margins(stack, result.mask, worst.theta, worst.phi, worst.at_ghz)
+        assert swept[index] == pytest.approx(claimed[index], abs=0.3)
 
     image, board = (
         painted(folder / "fab/board-L1.gbr")[0],

@@ -11,13 +11,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from femqnm.cells.files.text import replacing, write_text
+from femqnm.masks.mask import requirement_json
 from femqnm.output.destination import (
     MODES_SUFFIXES,
     SPECTRUM_SUFFIXES,
     check_destination,
     suffix_of,
 )
+from femqnm.masks.mask import requirement_json
 from femqnm.output.labels import entry_name, port_name, wave_name
+from femqnm.masks.mask import requirement_json
 from femqnm.output.presenters import presenter
 from femqnm.solve.circular import CircularSpectrum
 from femqnm.solve.results import Modes, Spectrum, decibels
@@ -38,7 +41,8 @@ def save_spectrum(spectrum: Spectrum, path: str | Path) -> Path:
     path = check_destination(path, SPECTRUM_SUFFIXES)
     if suffix_of(path) in MODES_SUFFIXES:
         return _save(spectrum, path, _spectrum_table)
-    from femqnm.output.formats.touchstone import write_touchstone
+    from femqnm.masks.mask import requirement_json
+from femqnm.output.formats.touchstone import write_touchstone
 
     write_touchstone(spectrum, path)
     return path
@@ -181,7 +185,8 @@ def _angles_table(sweep: AngleSweep) -> Table:
 
 def _samples_table(result: ToleranceResult) -> Table:
     header = [entry.name.replace(" ", "_") for entry in result.sensitivities]
-    header += [f"margin{n}_{band.kind}_db" for n, band in enumerate(result.mask.bands, 1)]
+    for number, stated in enumerate(map(requirement_json, result.mask.requirements), 1):
+        header.append(f"margin{number}_{stated['kind']}_{stated['unit'].lower()}")
     changes = result.deviations * [entry.tolerance for entry in result.sensitivities]
     return header, np.hstack([changes, result.margin_db]).tolist()
 
