@@ -18,9 +18,7 @@ from femqnm.output.destination import (
     check_destination,
     suffix_of,
 )
-from femqnm.masks.mask import requirement_json
 from femqnm.output.labels import entry_name, port_name, wave_name
-from femqnm.masks.mask import requirement_json
 from femqnm.output.presenters import presenter
 from femqnm.solve.circular import CircularSpectrum
 from femqnm.solve.results import Modes, Spectrum, decibels
@@ -41,8 +39,7 @@ def save_spectrum(spectrum: Spectrum, path: str | Path) -> Path:
     path = check_destination(path, SPECTRUM_SUFFIXES)
     if suffix_of(path) in MODES_SUFFIXES:
         return _save(spectrum, path, _spectrum_table)
-    from femqnm.masks.mask import requirement_json
-from femqnm.output.formats.touchstone import write_touchstone
+    from femqnm.output.formats.touchstone import write_touchstone
 
     write_touchstone(spectrum, path)
     return path
