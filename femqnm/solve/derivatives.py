@@ -106,14 +106,16 @@ class _Linearised:
         self.models = [band.model(light, len(rows) + 6 * len(modes)) for light in lights]
         first, poles = self.models[0], [wanted.poles[number][1] for number in modes]
         self.residues = [Residue(first, refined(first, pole) or pole) for pole in poles]
-        self.k = np.concatenate([wanted.k[rows], *(own.points for own in self.residues)])
+        self.k = np.concatenate([wanted.k[rows], *(residue.points for residue in self.residues)])
         self.changes = [model.linearised(self.k) for model in self.models]
 
     def add(self, moved: Discretisation, lights: list[TiltedLight], totals: list[Array]) -> None:
         """Add the changes of poles, ratios and the faces' S on the way to a nearby mesh."""
         operator, count = self.band.operator.moved(moved), len(self.rows)
-        others = [own.like(operator, light) for own, light in zip(self.models, lights, strict=True)]
-        changes = np.array([own(other) for own, other in zip(self.changes, others, strict=True)])
+        others = [
+            model.like(operator, light) for model, light in zip(self.models, lights, strict=True)
+        ]
+        changes = np.array([to(other) for to, other in zip(self.changes, others, strict=True)])
         totals[2][:, self.rows] += changes[:, :count]
         if self.modes:
             change = changes[0, count:] + _outer_change(self.models[0], others[0], self.k[count:])
@@ -124,7 +126,7 @@ class _Linearised:
 
 def _outer_change(model: ReducedModel, other: ReducedModel, k: Array) -> Array:
     """That of the outer gaps' own S. Beside its poles only the change of 1/S is nearly linear."""
-    before, after = (own.light.through(own.operator.model, k)[0] for own in (model, other))
+    before, after = (each.light.through(each.operator.model, k)[0] for each in (model, other))
     with np.errstate(all="ignore"):
         near_pole = (np.abs(before) > 3) & (after != 0)
         return np.asarray((after - before) * np.where(near_pole, before / after, 1.0))
@@ -137,12 +139,11 @@ class _Differences:
         self.sweeper, self.wanted, self.parts = sweeper, wanted, []
         count, lights = len(wanted.k), sweeper.lights
         for sectors in sweeper.families:
-            own = [
-                n for n, (where, _) in enumerate(wanted.poles) if _home(where, sweeper) == sectors
-            ]
-            k = np.concatenate([wanted.k, trained_near([wanted.poles[n][1] for n in own])])
+            homes = (_home(where, sweeper) for where, _ in wanted.poles)
+            numbers = [n for n, home in enumerate(homes) if home == sectors]
+            k = np.concatenate([wanted.k, trained_near([wanted.poles[n][1] for n in numbers])])
             for band, chosen, _ in sweeper.cover(sectors, k):
-                modes = [own[index] for index in chosen[chosen >= count] - count]
+                modes = [numbers[index] for index in chosen[chosen >= count] - count]
                 self.parts.append(_Linearised(band, lights, wanted, chosen[chosen < count], modes))
 
     def towards(self, moved: Discretisation) -> list[Array]:
@@ -162,7 +163,8 @@ class _Differences:
 def _home(sectors: tuple[SymmetryClass, ...], sweeper: Sweeper) -> tuple[SymmetryClass, ...]:
     """The family that holds these sectors, also once a mirror is gone."""
     return max(
-        sweeper.families, key=lambda family: max(sum(np.equal(sectors[0], own)) for own in family)
+        sweeper.families,
+        key=lambda family: max(sum(np.equal(sectors[0], sector)) for sector in family),
     )
 
 

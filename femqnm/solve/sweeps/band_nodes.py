@@ -15,7 +15,8 @@ from femqnm.mesh.interpolation import lagrange
 from femqnm.solve.discretisation import Discretisation
 
 # The polynomials' error over the sweep's. A resonance magnifies it, unless loss blunts that.
-_MARGINS = {True: 1e-3, False: 0.02}
+_MARGIN, _MARGIN_WITH_COPPER = 1e-3, 0.02
+_SMOOTH_WAVES_SHARE = 0.05  # of T, about, that the evanescent plane waves make up
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +34,12 @@ class BandNodes:
         first, last = low**power, high**power
         if last - first < 1e-12 * last:
             return cls(np.array([last]), power)
+        # The error falls by exp(-rate) a node, by the Bernstein ellipse of the nearest pole.
         away = min(abs(2 * pole**power - first - last) / (last - first) for pole in poles)
         rate = math.log(away + math.sqrt(away**2 - 1))
         count = max(math.ceil(math.log(high / low / tolerance) / rate), 3)
-        return cls(
-            (last + first) / 2 - (last - first) / 2 * np.cos(np.linspace(0, np.pi, count)), power
-        )
+        cosines = np.cos(np.linspace(0, np.pi, count))
+        return cls((last + first) / 2 - (last - first) / 2 * cosines, power)
 
     @property
     def k(self) -> Array:
@@ -55,18 +56,33 @@ class BandNodes:
         return lagrange(self.values, k**self.power)
 
 
-def band_nodes(
-    mesh: Discretisation, model: StackOperator, low: float, high: float, share: float
+def condensed_nodes(
+    mesh: Discretisation, model: StackOperator, low: float, high: float
 ) -> BandNodes:
-    """For the condensed terms if `share` is 1, and else for the plane waves that stay evanescent.
+    """For the condensed terms, which are singular where the lowest condensed wave propagates.
 
-    The first are singular where the lowest condensed wave propagates. A conducting layer also makes
-    either go as the root of k.
+    They are functions of k^2, unless a layer conducts.
     """
-    films = any(m.conductor and not m.hard for gap in model.gaps for m in gap.media)
-    metal = any(medium.conductor for gap in model.gaps for medium in gap.media)
     guides = any(group.guides and not group.slabs for group in model.groups)
-    pole = (1.7 if guides else LINE_REACH) * mesh.top if share == 1 else 1.45 * high
-    poles = [pole, *[0.0] * films, *[-high] * metal]
-    tolerance = _MARGINS[not model.hard.any()] * mesh.accuracy.sweep / share
-    return BandNodes.between(low, high, 2 if share == 1 and not metal else 1, poles, tolerance)
+    pole = (1.7 if guides else LINE_REACH) * mesh.top
+    of_conductors = _conductor_poles(model, high)
+    power = 1 if of_conductors else 2
+    return BandNodes.between(low, high, power, [pole, *of_conductors], _tolerance(mesh, model))
+
+
+def smooth_wave_nodes(
+    mesh: Discretisation, model: StackOperator, low: float, high: float
+) -> BandNodes:
+    """For the plane waves that stay evanescent over the band."""
+    poles = [1.45 * high, *_conductor_poles(model, high)]
+    return BandNodes.between(low, high, 1, poles, _tolerance(mesh, model) / _SMOOTH_WAVES_SHARE)
+
+
+def _conductor_poles(model: StackOperator, high: float) -> list[float]:
+    """A conducting layer's admittance goes as the root of k. That of a good one matters less."""
+    conducting = [medium for gap in model.gaps for medium in gap.media if medium.conductor]
+    return [-high if medium.hard else 0.0 for medium in conducting]
+
+
+def _tolerance(mesh: Discretisation, model: StackOperator) -> float:
+    return (_MARGIN_WITH_COPPER if model.hard.any() else _MARGIN) * mesh.accuracy.sweep

@@ -26,7 +26,12 @@ Known = tuple[Array, list[slice]]  # the matrices on a smaller basis, and its `c
 
 
 class ProjectedOperator:
-    """`matrices[term, row, column]`, and each gap's plane-wave `amplitudes`, of a growing basis."""
+    """T on a growing basis, which has `bases`[sector][unknown, vector].
+
+    `matrices`[term, row, column] are the fixed matrices, and `amplitudes`[gap][wave, face and
+    component, vector] the low plane waves of each gap that has a face. In the methods, `source` is
+    the number of the sector that some vectors belong to.
+    """
 
     def __init__(
         self, mesh: Discretisation, sectors: tuple[SymmetryClass, ...], nodes: BandNodes
@@ -51,7 +56,7 @@ class ProjectedOperator:
         """Those of each gap that has a face. A nearby cell gets the same orders."""
         orders: dict[int, Array] = self.mesh.plan.keep("plane waves", dict)
         found = [PlaneWaves(self.model.gaps[index], orders.get(index)) for index in self.gaps]
-        orders |= {index: own.orders for index, own in zip(self.gaps, found, strict=True)}
+        orders |= {index: waves.orders for index, waves in zip(self.gaps, found, strict=True)}
         return found
 
     @property
@@ -67,7 +72,7 @@ class ProjectedOperator:
 
     def coefficients(self, k: Array, tilt: Array) -> Array:
         """The weight of each fixed matrix, shape (k, term)."""
-        metal = [own.admittance(role, k) for own, role in self.model.metal]
+        metal = [conductor.admittance(role, k) for conductor, role in self.model.metal]
         return np.column_stack([self.nodes.weights(k), tilt_weights(tilt), *metal])
 
     def _target(self, source: int, term: int) -> int:
@@ -121,14 +126,12 @@ class ProjectedOperator:
         for source, (old, basis) in enumerate(zip(self.bases, bases, strict=True)):
             added, held = np.ascontiguousarray(basis[:, old.shape[1] :]), self._products[source]
             if added.size:
-                products = self._multiply(source, added, None, True) | self._metal_products(
-                    source, added
-                )
+                products = self._multiply(source, added, terms=None, slabs=True)
+                products |= self._metal_products(source, added)
                 for term, product in products.items():
                     held[term] = np.hstack([held[term], product]) if term in held else product
-                pairs = zip(
-                    self._amplitudes[source], self._plane_amplitudes(source, added), strict=True
-                )
+                new_amplitudes = self._plane_amplitudes(source, added)
+                pairs = zip(self._amplitudes[source], new_amplitudes, strict=True)
                 self._amplitudes[source] = [np.concatenate(pair, axis=2) for pair in pairs]
         known = self.matrices, self.columns
         self.bases, self._parts = bases, {}
@@ -141,19 +144,19 @@ class ProjectedOperator:
         ]
 
     def _tested(self, products: list[Products], known: Known | None = None) -> Array:
-        matrices = np.zeros(
-            (self._first_metal + len(self.model.metal), self.size, self.size), complex
-        )
+        """basis^T times each sector's products, [term, row, column]. `known` entries are copied."""
+        count = self._first_metal + len(self.model.metal)
+        matrices = np.zeros((count, self.size, self.size), complex)
         columns = self.columns
         for source, held in enumerate(products):
             for term, product in held.items():
                 target = self._target(source, term)
                 block, basis = matrices[term, columns[target], columns[source]], self.bases[target]
                 old = known[0][term, known[1][target], known[1][source]] if known else block[:0, :0]
-                rows, count = old.shape
-                block[:rows, :count] = old
-                block[rows:] = times(basis[:, rows:].T, product)
-                block[:rows, count:] = times(basis[:, :rows].T, product[:, count:])
+                height, width = old.shape
+                block[:height, :width] = old
+                block[height:] = times(basis[:, height:].T, product)
+                block[:height, width:] = times(basis[:, :height].T, product[:, width:])
         return matrices
 
     def _part(self, terms: tuple[int, ...], slabs: bool) -> Array:
@@ -172,33 +175,28 @@ class ProjectedOperator:
         other.bases = self.bases
         pairs = list(zip(self.model.condensed, other.model.condensed, strict=True))
         changed = tuple(i for i, (old, new) in enumerate(pairs) if old.identity != new.identity)
-        slabs = [(s.matrices, s.thickness) for s in self.model.slabs] != [
-            (s.matrices, s.thickness) for s in other.model.slabs
-        ]
-        other.matrices = other._tested(
-            [other._metal_products(i, basis) for i, basis in enumerate(self.bases)]
-        )
+        slabs_changed = _slab_identity(self.model) != _slab_identity(other.model)
+        metal = [other._metal_products(source, basis) for source, basis in enumerate(self.bases)]
+        other.matrices = other._tested(metal)
         if 2 * len(changed) > len(pairs):
             other.matrices[: self._first_metal] = other._part(tuple(range(len(pairs))), True)
         else:
-            change = other._part(changed, slabs) - self._part(changed, slabs)
+            change = other._part(changed, slabs_changed) - self._part(changed, slabs_changed)
             other.matrices[: self._first_metal] = self.matrices[: self._first_metal] + change
-        other.amplitudes = [
-            old
-            if waves.gap.floquet == theirs.gap.floquet
-            else np.concatenate(
-                [
-                    theirs.amplitudes(model.gaps[index], basis)
-                    for model, basis in zip(other.models, self.bases, strict=True)
-                    if basis.size
-                ],
-                axis=2,
-            )
-            for index, old, waves, theirs in zip(
-                self.gaps, self.amplitudes, self.waves, other.waves, strict=True
-            )
-        ]
+        other.amplitudes = list(self.amplitudes)
+        for number, (old, new) in enumerate(zip(self.waves, other.waves, strict=True)):
+            if old.gap.floquet != new.gap.floquet:
+                other.amplitudes[number] = other._all_amplitudes(number)
         return other
+
+    def _all_amplitudes(self, number: int) -> Array:
+        """Those of the whole basis in one of the `gaps`."""
+        parts = [
+            self.waves[number].amplitudes(model.gaps[self.gaps[number]], basis)
+            for model, basis in zip(self.models, self.bases, strict=True)
+            if basis.size
+        ]
+        return np.concatenate(parts, axis=2)
 
     def electric(self, source: int, vectors: Array, k: float) -> Array:
         """k^2 dT/dk^2 without a tilt or metal, times vectors of one sector: -k^2 M u."""
@@ -211,9 +209,8 @@ class ProjectedOperator:
         around = k * np.sqrt([0.999, 1.001])
         for index, waves in zip(self.gaps, self.waves, strict=True):
             gap, low = model.gaps[index], np.flatnonzero(~waves.high)
-            slopes = np.diff(waves.admittances(around, np.zeros((2, 2)), low), axis=0)[0] / (
-                0.002 * k * k
-            )
+            below, above = waves.admittances(around, np.zeros((2, 2)), low)
+            slopes = (above - below) / (0.002 * k * k)
             currents = waves.amplitudes(gap, vectors)
             currents[low], currents[waves.high] = slopes @ currents[low], 0
             waves.add_sources(gap, currents, result)
@@ -230,9 +227,13 @@ class ProjectedOperator:
                 results[self._target(source, term)] -= times(
                     product, states[columns] * coefficients[:, term]
                 )
-            for index, waves, own in zip(self.gaps, self.waves, currents, strict=True):
-                waves.add_sources(model.gaps[index], own, results[source])
+            for index, waves, current in zip(self.gaps, self.waves, currents, strict=True):
+                waves.add_sources(model.gaps[index], current, results[source])
         return results
+
+
+def _slab_identity(model: StackOperator) -> object:
+    return [(slab.matrices, slab.thickness) for slab in model.slabs]
 
 
 def _chosen(model: StackOperator, terms: tuple[int, ...] | None) -> list[Condensed]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from femqnm.fem.arrays import Array
 from femqnm.solve.discretisation import Discretisation, SymmetryClass
-from femqnm.solve.sweeps.band_nodes import band_nodes
+from femqnm.solve.sweeps.band_nodes import smooth_wave_nodes
 from femqnm.solve.sweeps.condensed_sweep import condensed_sweep
 from femqnm.solve.sweeps.growing_basis import GrowingBasis, Request
 from femqnm.solve.sweeps.reduced_model import ReducedModel
@@ -17,15 +18,17 @@ from femqnm.solve.sweeps.tilted_light import TiltedLight
 _ROUNDS = 7  # of sweeping, and testing the worst frequencies
 _PEAKS = 6  # that are tested for one incidence, if they reach this share of its highest
 _LOWEST_PEAK = 0.2
-_MAIN = 0.02  # the weight in the doubt of the vectors that are not corrections
+_MAIN_WEIGHT = 0.02  # the weight in the doubt of the vectors that are not corrections
 _MOST_TESTED = 6  # incidences in a round
 _DIRECT = 4_000_000  # frequencies times the basis's size cubed, up to which all are solved in full
 
 
 class _Swept(NamedTuple):
+    """One request on the present basis."""
+
     s: Array
-    worst: Array  # wave numbers
-    doubt: float
+    worst: Array  # the wave numbers at which the solution leans most on the corrections
+    doubt: float  # how much it leans on them there. The error goes as its square.
 
 
 class ReducedBand(GrowingBasis):
@@ -35,7 +38,7 @@ class ReducedBand(GrowingBasis):
         self, mesh: Discretisation, sectors: tuple[SymmetryClass, ...], low: float, high: float
     ) -> None:
         super().__init__(mesh, sectors, low, high)
-        self.nodes = band_nodes(mesh, self.operator.model, low, high, 0.05)
+        self.nodes = smooth_wave_nodes(mesh, self.operator.model, low, high)
         self.largest_error = 0.0
 
     def model(self, light: TiltedLight, count: int) -> ReducedModel:
@@ -43,51 +46,53 @@ class ReducedBand(GrowingBasis):
         return ReducedModel.over_band(self.operator, light, self.nodes, count)
 
     def converge(self, requests: list[Request]) -> tuple[list[Array], bool]:
-        """The faces' part of S for each request, and whether all of it has the tolerance."""
+        """The faces' part of S for each request, and whether all of it has the tolerance.
+
+        Each round sweeps the requests that are still unsure, and trains where the doubt is largest.
+        """
         if not self.operator.model.meshed:
-            return [np.zeros((len(k), len(own.ports), len(own.ports))) for own, k in requests], True
+            shapes = [(len(k), len(light.ports), len(light.ports)) for light, k in requests]
+            return [np.zeros(shape) for shape in shapes], True
         if not self.operator.size or any(np.iscomplexobj(k) for _, k in requests):
-            self.train(
-                [(light, _spread(k, 3 + self.wide)) for light, k in _extremes(requests, self.high)]
-            )
+            count = 4 if self.wide else 3
+            self.train([(light, _spread(k, count)) for light, k in _extremes(requests, self.high)])
         swept: dict[int, _Swept] = {}
         unsure = list(range(len(requests)))
         for _ in range(_ROUNDS):
             swept |= {index: self._swept(*requests[index]) for index in unsure}
             unsure.sort(key=lambda index: -swept[index].doubt)
-            tested = unsure[:_MOST_TESTED]
-            excess = self.train([(requests[i][0], swept[i].worst) for i in tested])
+            tested, untested = unsure[:_MOST_TESTED], unsure[_MOST_TESTED:]
+            excess = self.train([(requests[index][0], swept[index].worst) for index in tested])
             if self.error >= self.tolerance or excess.max() < 1:
                 break
-            # The error goes as the doubt squared, which says which of the others are sound too.
-            scale = max(
-                e / max(swept[i].doubt, 1e-150) ** 2 for i, e in zip(tested, excess, strict=True)
-            )
-            passed = {index for index, own in zip(tested, excess, strict=True) if own < 1}
-            unsure = [
-                i
-                for i in unsure
-                if i not in passed and (i in tested or scale * swept[i].doubt ** 2 >= 1)
-            ]
+            # The tested requests give the scale of the error, which says which others are sound.
+            doubts = np.array([max(swept[index].doubt, 1e-150) for index in tested])
+            scale = (excess / doubts**2).max()
+            unsure = list(itertools.compress(tested, excess >= 1))
+            unsure += [index for index in untested if scale * swept[index].doubt ** 2 >= 1]
         settled = bool(excess.max() < 1)
-        self.largest_error = max(
-            self.largest_error, self.error if settled else excess.max() * self.tolerance
-        )
+        error = self.error if settled else excess.max() * self.tolerance
+        self.largest_error = max(self.largest_error, error)
         return [swept[index].s for index in range(len(requests))], settled
 
     def _swept(self, light: TiltedLight, k: Array) -> _Swept:
-        model, watched = self.model(light, len(k)), np.diag(np.where(self.corrections, 1, _MAIN))
+        model = self.model(light, len(k))
+        watched = np.diag(np.where(self.corrections, 1, _MAIN_WEIGHT))
         if len(k) > 40 and len(k) * self.operator.size**3 > _DIRECT:
             s, doubt = condensed_sweep(model, k, watched, self.tolerance)
         else:
             s, doubt = model.solve(k, watched)
         doubt = (doubt[:, 0] * light.is_open(k)).max(axis=1)
-        padded = np.pad(doubt, 1, constant_values=-1)
-        peaks = np.flatnonzero(
-            (doubt >= padded[:-2]) & (doubt >= padded[2:]) & (doubt >= _LOWEST_PEAK * doubt.max())
-        )
-        worst = np.union1d(k[peaks[np.argsort(-doubt[peaks])[:_PEAKS]]], k[k.imag != 0])
+        worst = np.union1d(k[_highest_peaks(doubt)], k[k.imag != 0])
         return _Swept(s, worst if len(k) > 4 else k, float(doubt.max()))
+
+
+def _highest_peaks(values: Array) -> Array:
+    """The places of the few largest local maxima."""
+    padded = np.pad(values, 1, constant_values=-1)
+    is_peak = (values >= padded[:-2]) & (values >= padded[2:])
+    peaks = np.flatnonzero(is_peak & (values >= _LOWEST_PEAK * values.max()))
+    return peaks[np.argsort(-values[peaks])[:_PEAKS]]
 
 
 def _spread(k: Array, count: int) -> Array:

@@ -57,18 +57,17 @@ class ReducedModel:
             return whole
         exact, high = [], nodes.k.max()
         for waves in operator.waves:
-            nearest = np.linalg.norm(waves.vectors + light.tilt(nodes.k)[:, None], axis=2).min(
-                axis=0
-            )
+            tilted = waves.vectors + light.tilt(nodes.k)[:, None]
+            nearest = np.linalg.norm(tilted, axis=2).min(axis=0)
             index = waves.gap.plan.screening / LINE_REACH / operator.model.top
             exact.append(np.flatnonzero(nearest < _SMOOTH_REACH * index * high))
         return whole._tabulated(nodes, exact)
 
     def _tabulated(self, nodes: BandNodes, exact: list[Array]) -> ReducedModel:
-        smooth = [np.delete(every, own) for every, own in zip(self.exact, exact, strict=True)]
-        rest = [every[own] for every, own in zip(self.amplitudes, smooth, strict=True)]
+        smooth = [np.delete(every, kept) for every, kept in zip(self.exact, exact, strict=True)]
+        rest = [every[some] for every, some in zip(self.amplitudes, smooth, strict=True)]
         matrices = np.concatenate([self.matrices, self._of_waves(nodes.k, smooth, rest)])
-        amplitudes = [every[own] for every, own in zip(self.amplitudes, exact, strict=True)]
+        amplitudes = [every[kept] for every, kept in zip(self.amplitudes, exact, strict=True)]
         return replace(self, matrices=matrices, nodes=nodes, exact=exact, amplitudes=amplitudes)
 
     def like(self, operator: ProjectedOperator, light: TiltedLight) -> ReducedModel:
@@ -78,20 +77,21 @@ class ReducedModel:
 
     def restricted(self, basis: Array) -> ReducedModel:
         """The model on a smaller basis, given in terms of this one."""
-        amplitudes = [own @ basis for own in self.amplitudes]
+        amplitudes = [of_gap @ basis for of_gap in self.amplitudes]
         return replace(self, matrices=adjoint(basis) @ self.matrices @ basis, amplitudes=amplitudes)
 
     def admittances(self, k: Array, chosen: list[Array]) -> Iterator[Array]:
         """Those of the chosen plane waves of each gap."""
-        for waves, own in zip(self.operator.waves, chosen, strict=True):
-            yield waves.admittances(k, self.light.tilt(k), own)
+        for waves, numbers in zip(self.operator.waves, chosen, strict=True):
+            yield waves.admittances(k, self.light.tilt(k), numbers)
 
     def _of_waves(self, k: Array, chosen: list[Array], amplitudes: list[Array]) -> Array:
+        """The sum of C^H y C over the chosen waves, [k, row, column]."""
         size = self.matrices.shape[1]
         total = np.zeros((len(k), size, size), complex)
-        for y, own in zip(self.admittances(k, chosen), amplitudes, strict=True):
-            rows = own.shape[0] * own.shape[1]
-            total += adjoint(own.reshape(rows, size)) @ (y @ own).reshape(len(k), rows, size)
+        for y, fields in zip(self.admittances(k, chosen), amplitudes, strict=True):
+            rows = fields.shape[0] * fields.shape[1]
+            total += adjoint(fields.reshape(rows, size)) @ (y @ fields).reshape(len(k), rows, size)
         return total
 
     @cached_property
@@ -101,9 +101,8 @@ class ReducedModel:
         for number, port in enumerate(self.light.ports):
             gap = 0 if port.side == "front" else len(waves) - 1
             if waves and isinstance(waves[gap].gap.ends[port.side == "back"], HalfSpace):
-                apart = np.abs(
-                    waves[gap].vectors[self.exact[gap]] - self.light.vectors[number]
-                ).sum(axis=1)
+                vectors = waves[gap].vectors[self.exact[gap]]
+                apart = np.abs(vectors - self.light.vectors[number]).sum(axis=1)
                 if apart.min(initial=np.inf) * self.operator.mesh.layout.size < 1e-6:
                     found.append((number, gap, int(apart.argmin())))
         return found
@@ -118,9 +117,8 @@ class ReducedModel:
         weights = self.operator.coefficients(k, self.light.tilt(k))
         if self.nodes:
             weights = np.hstack([weights, self.nodes.weights(k)])
-        matrix = np.tensordot(weights, self.matrices, 1) + self._of_waves(
-            k, self.exact, self.amplitudes
-        )
+        matrix = np.tensordot(weights, self.matrices, 1)
+        matrix += self._of_waves(k, self.exact, self.amplitudes)
         rows = np.zeros((len(self.light.ports), 2, matrix.shape[1]), complex)
         for port, gap, wave in self.port_waves:
             rows[port] = self.amplitudes[gap][wave]
@@ -134,35 +132,41 @@ class ReducedModel:
     def pieces(self, k: Array) -> list[Array]:
         """The wave numbers in parts that are small enough to solve at once."""
         size = self.matrices.shape[1]
-        each = size**2 + max((own.size + 40 * len(own) for own in self.amplitudes), default=0)
+        each = size**2 + max((gap.size + 40 * len(gap) for gap in self.amplitudes), default=0)
         return np.array_split(k, min(1 + len(k) * each // _CHUNK, max(len(k), 1)))
 
     def solve(self, k: Array, watched: Array | None = None) -> tuple[Array, Array]:
-        """The faces' part of S, and the states [k, vector, port] or else `watched` times them."""
-        s, states = [], []
+        """The faces' part of S, and the states[k, vector, port].
+
+        Given a matrix `watched`, the length of its product with each state replaces that state.
+        """
+        s, kept = [], []
         for part in self.pieces(k):
             matrix, sources, probes = self.equations(part)
-            own = np.linalg.solve(matrix, sources)
-            s.append(probes @ own)
-            states.append(
-                own if watched is None else np.linalg.norm(watched @ own, axis=1, keepdims=True)
-            )
-        return np.concatenate(s), np.concatenate(states)
+            states = np.linalg.solve(matrix, sources)
+            s.append(probes @ states)
+            if watched is not None:
+                states = np.linalg.norm(watched @ states, axis=1, keepdims=True)
+            kept.append(states)
+        return np.concatenate(s), np.concatenate(kept)
 
     def linearised(self, k: Array) -> Callable[[ReducedModel], Array]:
-        """The function that gives, to first order, how the faces' S differs in a nearby model."""
-        pieces = self.pieces(k)
-        own = [self.equations(part) for part in pieces]
-        states = [np.linalg.solve(e.matrix, e.sources) for e in own]
-        adjoints = [np.linalg.solve(e.matrix.swapaxes(1, 2), e.probes.swapaxes(1, 2)) for e in own]
+        """The function that gives, to first order, how the faces' S differs in a nearby model.
+
+        With the states u and the adjoints v, that is d(probes) u + v^T (d(sources) - d(matrix) u).
+        """
+        solved = []
+        for part in self.pieces(k):
+            here = self.equations(part)
+            states = np.linalg.solve(here.matrix, here.sources)
+            adjoints = np.linalg.solve(here.matrix.swapaxes(1, 2), here.probes.swapaxes(1, 2))
+            solved.append((part, here, states, adjoints.swapaxes(1, 2)))
 
         def change(other: ReducedModel) -> Array:
             parts = []
-            for part, old, u, v in zip(pieces, own, states, adjoints, strict=True):
-                matrix, sources, probes = (
-                    b - a for a, b in zip(old, other.equations(part), strict=True)
-                )
-                parts.append(probes @ u + v.swapaxes(1, 2) @ (sources - matrix @ u))
+            for part, here, states, adjoints in solved:
+                matrix, sources, probes = map(np.subtract, other.equations(part), here)
+                parts.append(probes @ states + adjoints @ (sources - matrix @ states))
             return np.concatenate(parts)
 
         return change

@@ -46,19 +46,16 @@ def poles_between(model: ReducedModel, low: float, high: float) -> list[complex]
 
     k = (high + low) / 2 - (high - low) / 2 * np.cos(np.linspace(0, np.pi, _SAMPLES))
     s = scattering(model, k)
-    mixture = np.exp(2.4j * np.arange(s[0].size) ** 2)
+    mixture = np.exp(2.4j * np.arange(s[0].size) ** 2)  # phases under which no entry cancels
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         fit = AAA(k, s.reshape(len(k), -1) @ mixture, rtol=1e-9, max_terms=45, clean_up=False)
     found: list[complex] = []
     for guess in fit.poles():
-        if low < guess.real < high and -0.5 * (high - low) < guess.imag < 1e-6 * high:
-            pole = refined(model, complex(guess))
-            if (
-                pole
-                and pole.imag < 0
-                and all(abs(pole - other) > _SAME * abs(pole) for other in found)
-            ):
-                found.append(pole)
+        if not (low < guess.real < high and -0.5 * (high - low) < guess.imag < 1e-6 * high):
+            continue
+        pole = refined(model, complex(guess))
+        if pole and pole.imag < 0 and all(abs(pole - old) > _SAME * abs(pole) for old in found):
+            found.append(pole)
     return found
 
 
@@ -75,14 +72,14 @@ class Residue:
         self.couplings = self.matrix[:, self._entry[1]] * is_open
 
     def _moment(self, values: Array, power: int) -> Array:
+        """The coefficient of (k - pole)^-power, from values on the ring."""
         return np.asarray(np.tensordot(self._steps**power, values, 1) / len(values))
 
     def changes(self, change: Array) -> tuple[complex, complex]:
         """Those of the pole and of sigma, from that of S on the ring."""
         first, second = ratio_ports(self.couplings, self._ports)
         waves = self._moment(change, 1)[:, self._entry[1]]
+        at_first, at_second = self.couplings[first], self.couplings[second]
         with np.errstate(all="ignore"):  # a mode may miss port 1 altogether
-            ratio = (
-                waves[second] - waves[first] * self.couplings[second] / self.couplings[first]
-            ) / self.couplings[first]
+            ratio = (waves[second] - waves[first] * at_second / at_first) / at_first
         return self._moment(change, 2)[self._entry] / self.matrix[self._entry], ratio

@@ -16,7 +16,7 @@ from femqnm.solve.discretisation import Discretisation, SymmetryClass
 from femqnm.solve.limits import check_points
 from femqnm.solve.ports import port_impedances, ports_of
 from femqnm.solve.results import Spectrum
-from femqnm.solve.sweeps.band_nodes import band_nodes
+from femqnm.solve.sweeps.band_nodes import condensed_nodes
 from femqnm.solve.sweeps.growing_basis import Request
 from femqnm.solve.sweeps.reduced_band import ReducedBand
 from femqnm.solve.sweeps.tilted_light import TiltedLight
@@ -26,6 +26,7 @@ SWEEP_TOP = 1.1  # a sweep's highest frequency, over the one that its mesh is ma
 _WIDEST = 16.0  # of a band's ends
 _WIDEST_CROWDED = 1.6  # where the cell is wider than a wavelength, and has many resonances
 _MOST_NODES = 12
+_KEPT_BANDS = 8
 _BRIM = 0.004  # a wide band serves this far past its ends, for derivatives by frequency
 _USABLE = 30  # times the tolerance: an error in S that is reported, but not refused
 
@@ -33,7 +34,8 @@ _USABLE = 30  # times the tolerance: an error in S that is reported, but not ref
 class Sweeper:
     """`ports` has those of each of the mesh's `lights`.
 
-    It keeps its last bands, since derivatives are usually wanted where S just was.
+    The sectors that a tilt couples are one of the `families`, and S is the sum over these. The
+    sweeper keeps its last bands, since derivatives are usually wanted where S just was.
     """
 
     def __init__(self, mesh: Discretisation, *ports: tuple[Port, ...]) -> None:
@@ -48,7 +50,8 @@ class Sweeper:
     def relit(self, incidences: Sequence[Incidence]) -> Sweeper:
         """With the same bands and ports, under other incidences that are no steeper."""
         other = copy.copy(self)
-        other.lights = [TiltedLight(self.mesh, own, self.lights[0].ports) for own in incidences]
+        ports = self.lights[0].ports
+        other.lights = [TiltedLight(self.mesh, incidence, ports) for incidence in incidences]
         return other
 
     def cover(
@@ -72,36 +75,38 @@ class Sweeper:
         return [(light, k if k.imag.any() else k.real) for light in self.lights]
 
     def _suits(self, low: float, high: float) -> bool:
+        """Whether one basis and one factorisation can serve this band."""
         layout = self.mesh.layout
         index = 2 * np.pi / layout.wavenumber / layout.wavelength(range(len(layout.patterns)))
         crowded = high * index * max(layout.size, layout.depths[-1] / 2) > 4 * np.pi
-        nodes = band_nodes(self.mesh, self.model, low, high, 1.0)
-        return (
-            high <= (_WIDEST_CROWDED if crowded else _WIDEST) * low
-            and len(nodes.values) <= _MOST_NODES
-        )
+        widest = _WIDEST_CROWDED if crowded else _WIDEST
+        nodes = condensed_nodes(self.mesh, self.model, low, high)
+        return high <= widest * low and len(nodes.values) <= _MOST_NODES
 
     def _new_bands(
         self, sectors: tuple[SymmetryClass, ...], k: Array, chosen: Array
     ) -> Iterator[tuple[ReducedBand, Array, list[Array]]]:
-        own = k[chosen]
-        reach = np.minimum(1.5 * np.abs(own.imag), 0.3 * np.abs(own))
-        centres = np.maximum(own.real, 0.5 * np.abs(own))
+        """One band for the `chosen` wave numbers, or if that fails, bands for each half."""
+        wanted = k[chosen]
+        # A complex wave number needs a stretch of the real axis round it.
+        reach = np.minimum(1.5 * np.abs(wanted.imag), 0.3 * np.abs(wanted))
+        centres = np.maximum(wanted.real, 0.5 * np.abs(wanted))
         low, high = float((centres - reach).min()), float((centres + reach).max())
-        whole = own.real[0] == own.real[-1]
-        if whole or self._suits(low, high):
+        first, last = wanted.real[[0, -1]]
+        indivisible = first == last
+        if indivisible or self._suits(low, high):
             band = ReducedBand(self.mesh, sectors, low, high)
-            s, settled = band.converge(self._requests(own))
-            if whole and not band.largest_error < _USABLE * band.tolerance:
+            s, settled = band.converge(self._requests(wanted))
+            if indivisible and not band.largest_error < _USABLE * band.tolerance:
                 raise SolverError(
-                    f"S did not converge at {own.real[0] / WAVENUMBER_PER_GHZ:.6g} GHz: "
+                    f"S did not converge at {first / WAVENUMBER_PER_GHZ:.6g} GHz: "
                     f"its error is about {band.largest_error:.1e}"
                 )
-            if settled or whole:
-                self._bands[:] = [*self._bands[-7:], band]
+            if settled or indivisible:
+                self._bands[:] = [*self._bands, band][-_KEPT_BANDS:]
                 yield band, chosen, s
                 return
-        lower = own.real <= np.sqrt(max(own.real[0], 1e-3 * high) * own.real[-1])
+        lower = wanted.real <= np.sqrt(max(first, 1e-3 * high) * last)
         lower[[0, -1]] = True, False
         for half in (chosen[lower], chosen[~lower]):
             yield from self._new_bands(sectors, k, half)
@@ -117,8 +122,12 @@ class Sweeper:
                 error = max(error, band.largest_error)
                 for total, part in zip(totals, parts, strict=True):
                     total[chosen] += part
-        notes = [f"the sweep converged to {error:.1e} only"] * bool(error > mesh.accuracy.sweep)
-        unknowns = max(sum(mesh.model(sector).size for sector in own) for own in self.families)
+        notes = list(mesh.layout.notes)
+        if error > mesh.accuracy.sweep:
+            notes.append(f"the sweep converged to {error:.1e} only")
+        unknowns = max(
+            sum(mesh.model(sector).size for sector in family) for family in self.families
+        )
         spectra = []
         for light, total in zip(self.lights, totals, strict=True):
             impedances = port_impedances(light.stack, light.ports, k)
@@ -133,7 +142,7 @@ class Sweeper:
                     mesh.accuracy.name,
                     unknowns,
                     error,
-                    warnings=(*mesh.layout.notes, *notes),
+                    warnings=tuple(notes),
                 )
             )
         return spectra

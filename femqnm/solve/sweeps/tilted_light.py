@@ -56,20 +56,21 @@ class TiltedLight:
     def through(self, model: StackOperator, k: Array) -> tuple[Array, Array]:
         """The outer gaps' parts: S + I with the faces shorted, and each port's reach to a face."""
         cutoffs, _, roots = self.waves(k)
-        count, pol = np.arange(len(self.ports)), 1 * self.te
-        direct = np.zeros((len(k), len(count), len(count)), complex)
-        reach = np.zeros((len(k), len(count)), complex)
+        count = len(self.ports)
+        direct = np.zeros((len(k), count, count), complex)
+        reach = np.zeros((len(k), count), complex)
         for opening in model.openings:
-            own = count[[port.side == opening.side for port in self.ports]]
-            response = GapResponse(opening.gap, k[:, None], cutoffs[:, own])
-            pick = pol[own], slice(None), np.arange(len(own))
-            direct[:, own, own] = response.at_opening(int(opening.side == "back"))[pick].T
-            reach[:, own] = across = response.across()[pick].T
+            numbers = np.flatnonzero([port.side == opening.side for port in self.ports])
+            response = GapResponse(opening.gap, k[:, None], cutoffs[:, numbers])
+            # Responses are [TM or TE, k, port], and each port has one polarization.
+            pick = self.te[numbers].astype(int), slice(None), np.arange(len(numbers))
+            direct[:, numbers, numbers] = response.at_opening(int(opening.side == "back"))[pick].T
+            reach[:, numbers] = response.across()[pick].T
             if all(isinstance(end, HalfSpace) for end in opening.gap.ends):
-                for index, column in zip(own, across.T, strict=True):
-                    other = replace(
-                        self.ports[index], side="back" if opening.side == "front" else "front"
-                    )
-                    if other in self.ports:
-                        direct[:, self.ports.index(other), index] = column
+                # Without any face, the wave goes straight to its partner on the other side.
+                other_side = "back" if opening.side == "front" else "front"
+                for number in numbers:
+                    partner = replace(self.ports[number], side=other_side)
+                    if partner in self.ports:
+                        direct[:, self.ports.index(partner), number] = reach[:, number]
         return -2j * roots[:, :, None] * direct * roots[:, None], reach * roots
