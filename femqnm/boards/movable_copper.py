@@ -104,7 +104,7 @@ class MovableCopper:
                 [*larger, *(p for p in self._periods(keys[size]) if p > size)], default=math.inf
             )
             is_gap = size > room / 2
-            word = "gap" if is_gap else re.sub(r"\[\d+\]", "", keys[size]).rpartition(".")[2]
+            word = "gap" if is_gap else _word_for(keys[size])
             names = (f"{word}{count if count > 1 else ''}[{number}]" for count in range(1, 99))
             name = next(name for name in names if name not in self.values)
             self.values[name] = room - size if is_gap else size
@@ -143,3 +143,8 @@ class MovableCopper:
             options["center"] = [scale * coordinate for coordinate in options["center"]]
         entry = shape.template(shape.entry(), shape.key, _LengthReader(moved))
         return shape.from_entry(entry, material=shape.material, **options)
+
+
+def _word_for(key: str) -> str:
+    """Such as "width" for "ring.width", and "size" for a length that has no name."""
+    return re.sub(r"\[\d+\]", "", key).partition(".")[2] or "size"

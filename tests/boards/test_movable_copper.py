@@ -35,7 +35,7 @@ def test_a_loop_moves_by_its_gaps_and_stays_square_while_a_strip_stays_whole():
     strip = Layer(0, 1, Rectangle((10, 0.3)))
     copper = MovableCopper(Stack(10, [loop, Layer(1, 3), strip]), [loop, strip])
     assert copper.values == pytest.approx(
-        {"period": 10, "gap[0]": 0.5, "gap2[0]": 0.8, "rectangle[1]": 0.3}
+        {"period": 10, "gap[0]": 0.5, "gap2[0]": 0.8, "size[1]": 0.3}
     )
     first, second = copper.sheets(copper.values | {"period": 11, "gap[0]": 0.2})
     assert [shape.size for shape in first.shapes] == [(10.8, 10.8), pytest.approx((10, 10))]
@@ -46,5 +46,5 @@ def test_holes_stay_and_so_does_the_period():
     hole = Circle(0.7, "air", (3, 3))
     sheet = Layer(0, 1, [Rectangle((4, 4)), hole])
     copper = MovableCopper(Stack(10, sheet), [sheet], [hole])
-    assert copper.sheets({"rectangle[0]": 3})[0].shapes == (Rectangle((3, 3)), hole)
-    assert list(copper.values) == ["rectangle[0]"]
+    assert copper.sheets({"size[0]": 3})[0].shapes == (Rectangle((3, 3)), hole)
+    assert list(copper.values) == ["size[0]"]
