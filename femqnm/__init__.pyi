@@ -67,5 +67,6 @@ from .synthesis.results.surface_result import BoardResult as BoardResult
 from .synthesis.results.surface_result import TunedResult as TunedResult
 from .synthesis.spread.tolerance_result import ToleranceResult as ToleranceResult
 from .synthesis.tolerance import tolerance as tolerance
+from .synthesis.verify import verify as verify
 
 __version__: str

@@ -142,11 +142,10 @@ class FlatBoard:
 
     def pressed(self, stack_up: StackUp) -> Stack:
         """The same patterns on these plies, with the losses of both."""
-        has_back_sheet = stack_up.sheets > len(self.patterned)
-        built = stack_up.stack(self.stack.vectors, self.sheets[: stack_up.sheets], self.holes)
+        built = stack_up.stack(self.stack.vectors, self.patterned, self.holes)
         return replace(
             self.stack,
-            layers=built.layers[:-1] if has_back_sheet else built.layers,
+            layers=built.layers,
             conductivity=built.conductivity,
             roughness=built.roughness,
         )

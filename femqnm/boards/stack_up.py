@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -117,10 +117,6 @@ class StackUp:
     def plies(self) -> list[Ply]:
         """The dielectric layers from the front."""
         return [ply for spacer in self.spacers for ply in spacer]
-
-    def in_order(self) -> Iterator[Ply | None]:
-        """From the front, with None for each sheet."""
-        return (layer if isinstance(layer, Ply) else None for layer in self.lay_up)
 
     @property
     def has_clad_back(self) -> bool:

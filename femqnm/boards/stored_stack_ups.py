@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -10,7 +11,9 @@ from femqnm.boards.board_rules import BoardRules, read_settings
 from femqnm.boards.ply import FILM_TOLERANCE, Foil, Ply
 from femqnm.boards.stack_up import StackUp
 from femqnm.cells.laminates import Laminate, catalogue
+from femqnm.cells.laminates.catalogue_files import read_materials
 from femqnm.cells.laminates.laminate import at_frequency, measured_at, of_thickness
+from femqnm.errors import InputError
 
 _STATED_RULES = (
     "etch", "registration", "min_feature", "copper", "roughness", "conductivity", "finish",
@@ -138,7 +141,7 @@ def from_result(result: Mapping[str, Any]) -> StackUp:
     if "max_thickness" not in settings:
         settings["max_thickness"] = max(BoardRules.max_thickness, board["thickness"] + 0.1)
     rules = BoardRules(
-        tuple(dict.fromkeys(p.laminate for p in plies if p.role in ("core", "bondply"))),
+        _stocked([ply for ply in plies if ply.role in ("core", "bondply")], requested),
         spacers=tuple(dict.fromkeys(ply.laminate for ply in plies if ply.role == "spacer")),
         adhesive=next((ply for ply in plies if ply.role == "adhesive"), None),
         front_layers=tuple(ply for place, ply in given if place < first_sheet),
@@ -146,6 +149,24 @@ def from_result(result: Mapping[str, Any]) -> StackUp:
         **settings,
     )
     return StackUp.of(lay_up, rules, metal_back)
+
+
+def _stocked(plies: list[Ply], requested: Mapping[str, Any]) -> tuple[Laminate, ...]:
+    """The plies' laminates with all their thicknesses, as the request or the catalogue has them.
+
+    One that neither knows any more has the thicknesses that the board uses.
+    """
+    known = catalogue()
+    with suppress(InputError):
+        listed = read_materials(requested.get("laminates", []), "board.laminates", "core")
+        bondplies = [laminate.bondply for laminate in listed if laminate.bondply]
+        known |= {laminate.name: laminate for laminate in (*bondplies, *listed)}
+    found = {}
+    for ply in plies:
+        name = ply.laminate.name
+        stock = {(p.thickness, p.tolerance) for p in plies if p.laminate.name == name}
+        found[name] = known.get(name) or replace(ply.laminate, thicknesses=tuple(sorted(stock)))
+    return tuple(found.values())
 
 
 def _layer(row: Mapping[str, Any]) -> Ply | Foil:

@@ -18,6 +18,7 @@ from femqnm.errors import AccuracyWarning, InputError, SolverError
 
 COMMANDS = {
     "design": "find dimensions that meet a filter specification, and verify them",
+    "verify": "judge a design again: on other plies, over other angles, or retuned",
     "modes": "find a cell's resonances: poles, Q and port couplings",
     "sweep": "solve a cell's S parameters over a band",
     "angles": "solve a cell's S parameters at several angles of incidence",

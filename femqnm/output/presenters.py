@@ -14,7 +14,7 @@ _PRESENTERS = {
     },
     "SurfaceResult": {
         "text": "board_text:board_text",
-        "plot": "plots.board_plots:plot_board",
+        "plot": "plots.measure_plots:plot_response",
         "html": "pages.board_report:board_html",
         "save": "formats.design_folder:save_board",
     },

@@ -33,7 +33,9 @@ def slab(material, **parameters):
 
 
 def test_the_manual_and_the_command_list_the_catalogue(capsys):
-    rows = re.findall(r"^\| (.+?) \| (core|bondply|spacer) \| (\S+) \| (\S+) \| ?([^|]*) \|", PAGE, re.M)
+    rows = re.findall(
+        r"^\| (.+?) \| (core|bondply|spacer) \| (\S+) \| (\S+) \| ?([^|]*) \|", PAGE, re.M
+    )
     assert main(["laminates", "--json"]) == 0
     listed = json.loads(capsys.readouterr().out)["laminates"]
     assert [(n, r, float(e), float(t), b) for n, r, e, t, b in rows] == [

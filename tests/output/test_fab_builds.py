@@ -19,8 +19,8 @@ from femqnm.boards.board_rules import read_rules
 from femqnm.boards.panel_size import panel_size
 from femqnm.boards.stack_up import StackUp
 from femqnm.boards.stored_stack_ups import board_table
+from femqnm.cells.files import file_sets
 from femqnm.cli.main import main
-from femqnm.output.formats import file_sets
 from femqnm.output.formats.fab_folder import write_fab
 from femqnm.output.formats.gerber import board_panel
 from tests import drawn

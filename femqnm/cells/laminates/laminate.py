@@ -8,8 +8,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-import numpy as np
-
 from femqnm.cells.files.documents import plain_keys
 from femqnm.cells.keys import check_keys, choice, require_keys, shown
 from femqnm.cells.materials import Material, read_loss_tangent, read_permittivity
@@ -88,8 +86,12 @@ class Laminate:
             table["bondply"] = self.bondply.entry()
         for key in _OPTIONAL:
             if value := getattr(self, key):
-                table[key] = np.array(value).tolist()
+                table[key] = _as_lists(value)
         return table
+
+
+def _as_lists(value: Any) -> Any:
+    return [_as_lists(entry) for entry in value] if isinstance(value, tuple) else value
 
 
 AIR_GAP = Laminate("air", "spacer", 1.0, 0.0, 0.0, ())
@@ -101,13 +103,17 @@ def at_frequency(laminate: Laminate, ghz: float) -> Laminate:
         laminate = replace(laminate, bondply=at_frequency(laminate.bondply, ghz))
     if not laminate.by_frequency:
         return laminate
-    measured, permittivities, losses = np.transpose(laminate.by_frequency)
-    where, rows = math.log(ghz), np.log(measured)
+    rows = laminate.by_frequency
+    ghz = min(max(ghz, rows[0][0]), rows[-1][0])
+    below = max(row for row in rows if row[0] <= ghz)
+    above = min(row for row in rows if row[0] >= ghz)
+    share = math.log(ghz / below[0]) / math.log(above[0] / below[0]) if above[0] > below[0] else 0
+    _, permittivity, loss = (a + share * (b - a) for a, b in zip(below, above, strict=True))
     return replace(
         laminate,
-        permittivity=round(float(np.interp(where, rows, permittivities)), 3),
-        loss_tangent=round(float(np.interp(where, rows, losses)), 5),
-        frequency=float(f"{np.clip(ghz, measured[0], measured[-1]):.3g}"),
+        permittivity=round(permittivity, 3),
+        loss_tangent=round(loss, 5),
+        frequency=float(f"{ghz:.3g}"),
     )
 
 

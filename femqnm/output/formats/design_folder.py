@@ -6,16 +6,16 @@ import json
 import os
 from pathlib import Path
 
+from femqnm.cells.files.file_sets import replacing_set
 from femqnm.cells.files.text import write_text
-from femqnm.output.formats.fab_folder import fab_files, fab_texts
-from femqnm.output.formats.file_sets import begins_with, replacing_set
+from femqnm.output.formats.curve_files import spectra_of
+from femqnm.output.formats.fab_folder import fab_texts
 from femqnm.output.formats.gerber.order import Order
 from femqnm.output.pages.board_report import write_board_report
 from femqnm.output.pages.report import write_report
 from femqnm.synthesis.results.design_result import DesignResult
-from femqnm.synthesis.results.surface_result import BoardResult
-
-SEAL = "result.json"  # the last file to arrive and the first to go
+from femqnm.synthesis.results.folder_files import SEAL, design_files
+from femqnm.synthesis.results.surface_result import BoardResult, TunedResult
 
 
 def save_design(result: DesignResult, folder: str | os.PathLike[str]) -> Path:
@@ -31,23 +31,18 @@ def save_design(result: DesignResult, folder: str | os.PathLike[str]) -> Path:
     return folder
 
 
-def save_board(result: BoardResult, folder: str | os.PathLike[str]) -> Path:
+def save_board(result: BoardResult | TunedResult, folder: str | os.PathLike[str]) -> Path:
     """See `BoardResult.save`."""
     folder, values = Path(folder).expanduser(), result.to_json()
     with replacing_set(folder, SEAL, design_files) as draft:
         result.cell.save(draft / "cell.toml")
         write_text(draft / SEAL, json.dumps(values, indent=1) + "\n")
         write_board_report(result, draft / "report.html")
-        if result.can_be_made:
+        for name, spectrum in spectra_of(result).items():
+            spectrum.save(draft / name)
+        if isinstance(result, BoardResult) and result.can_be_made:
             (draft / "fab").mkdir()
             texts = fab_texts(result.cell.stack(), Order.of_result(values), result.panel)
             for name, text in texts.items():
                 write_text(draft / "fab" / name, text)
     return folder
-
-
-def design_files(folder: Path) -> list[Path]:
-    """The files of an earlier design that the next may not have, if femqnm wrote them."""
-    spectra = [folder / "spectrum.s2p", folder / "lossy.s2p"]
-    ours = [path for path in spectra if begins_with(path, "femqnm, accuracy")]
-    return [*ours, *fab_files(folder / "fab")]

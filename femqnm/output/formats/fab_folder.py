@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -13,6 +12,7 @@ from typing import Any
 
 from femqnm.cells import artwork
 from femqnm.cells.contours import backwards
+from femqnm.cells.files.file_sets import replacing_set
 from femqnm.cells.files.text import write_text
 from femqnm.cells.overlay.tiling import Repeated
 from femqnm.cells.quantities import Quantity
@@ -20,7 +20,6 @@ from femqnm.cells.shapes import METAL, Material
 from femqnm.cells.stack import Stack
 from femqnm.errors import InputError
 from femqnm.output.destination import check_destination, is_folder
-from femqnm.output.formats.file_sets import begins_with, replacing_set
 from femqnm.output.formats.gerber import stackup_files
 from femqnm.output.formats.gerber.board_panel import BoardPanel, copper_sheets
 from femqnm.output.formats.gerber.drilling import edges_and_holes, plated_holes
@@ -29,15 +28,8 @@ from femqnm.output.formats.gerber.order import Order, read_rows
 from femqnm.output.formats.gerber.stored_orders import order_for
 from femqnm.output.formats.panels import checked_counts, chosen_sheets, read_view, warn_of_specks
 from femqnm.solve.solver import CellLike
+from femqnm.synthesis.results.folder_files import STEM, fab_files
 
-STEM = "board"
-# The names that femqnm gives, each with a text that the head of such a file holds.
-_OURS = {
-    r"-(L\d+|film\d+|outline)\.gbr": "GenerationSoftware,femqnm",
-    r"-(drill|plated-\d+-\d+)\.drl": "M48\n; #@! TF.FileFunction",
-    r"\.gbrjob": '"Vendor": "femqnm"',
-    r"-stackup\.txt": "Plies from the top down:",
-}
 _NOT_CUT = (
     "The cell's dielectric layers have patterns that drilling or routing through the whole board "
     "cannot make"
@@ -66,17 +58,6 @@ def fab_texts(stack: Stack, order: Order, size_mm: tuple[float, float]) -> dict[
     if panel.substrate() is None:
         raise InputError(f"{_NOT_CUT}. Let the same holes pass through every layer.")
     return _texts(panel, order, STEM)
-
-
-def fab_files(folder: Path, stem: str = STEM) -> list[Path]:
-    """Those files in a folder that femqnm wrote for a board, judged by name and by content."""
-    return [
-        path
-        for path in (sorted(folder.iterdir()) if folder.is_dir() else [])
-        for ending, mark in _OURS.items()
-        if re.fullmatch(re.escape(stem) + ending, path.name)
-        and begins_with(path, mark, mark.replace("\n", "\r\n"))
-    ]
 
 
 def export_gerber(

@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-import cmath
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
-from femqnm.output.labels import complex_text, incidence_name, port_name
+from femqnm.output.labels import incidence_name, port_name
 from femqnm.output.pages.board_report import write_board_report
 from femqnm.output.pages.markup import table, warning_list
 from femqnm.output.pages.notebook import margins_html
 from femqnm.output.pages.page import inputs_html, note, write_page
+from femqnm.output.pages.pole_table import pole_table
 from femqnm.output.plots import design_plots
 from femqnm.output.plots.drawing import plot_cell
 from femqnm.output.plots.figures import image_html
 from femqnm.synthesis.results.design_result import DesignResult
-from femqnm.synthesis.results.surface_result import BoardResult
+from femqnm.synthesis.results.surface_result import SurfaceResult
 
 
 def write_report(
-    result: DesignResult | BoardResult, path: str | Path, *, fields: bool = True
+    result: DesignResult | SurfaceResult, path: str | Path, *, fields: bool = True
 ) -> Path:
     """Write the page. `fields` costs one more eigensolve, at draft accuracy; a board has none."""
-    if isinstance(result, BoardResult):
+    if isinstance(result, SurfaceResult):
         return write_board_report(result, path)
     parts: dict[str, Callable[[DesignResult], str]] = {
         "Margins": _margins,
@@ -84,28 +82,13 @@ def _poles(result: DesignResult) -> str:
     )
     if not result.poles.size:
         return plots + note("Fewer modes were found than the target has.")
-    turn = cmath.rect(1, cmath.phase(np.vdot(result.target.sigma, result.sigma)))
-    header = ["pole (GHz)", "target (GHz)", "distance / Γ", "Q", "σ", "target σ"]
-    rows = [
-        [
-            complex_text(pole),
-            complex_text(target),
-            f"{abs((pole - target) / target.imag):.3f}",
-            f"{-pole.real / (2 * pole.imag):.1f}",
-            complex_text(sigma, 3),
-            complex_text(turn * target_sigma, 3),
-        ]
-        for pole, target, sigma, target_sigma in zip(
-            result.poles, result.target.poles, result.sigma, result.target.sigma, strict=True
-        )
-    ]
     text = "The target σ share the phase that fits best, since it only moves a reference plane."
     if result.matched_pole_error is not None:
         text += (
             f" The poles were first matched to {result.matched_pole_error:.2g} Γ; meeting the "
             "mask on the real background may then move them."
         )
-    return plots + table(header, rows) + note(text)
+    return plots + pole_table(result.poles, result.sigma, result.target) + note(text)
 
 
 def _structure(result: DesignResult) -> str:

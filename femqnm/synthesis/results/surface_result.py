@@ -31,6 +31,14 @@ class Resonances:
     target: Model
 
 
+@dataclass(frozen=True)
+class Before:
+    """What a design had before `verify` judged it again: each margin, and a board's yield."""
+
+    margins: tuple[float, ...]
+    yield_fraction: float | None
+
+
 class SurfaceResult(Result):
     """A surface that is judged with its losses, over the angles of its mask.
 
@@ -40,6 +48,7 @@ class SurfaceResult(Result):
     response: Any
     faults: Any
     resonances: Any
+    before: Any
     _noun = "cell"
 
     @property
@@ -93,6 +102,12 @@ class SurfaceResult(Result):
             "ports": exposure.ports,
             "verified_accuracy": self.response.accuracy,
         }
+        if self.before:
+            table["yield_before"] = self.before.yield_fraction
+            table["margins"] = [
+                worst.to_json() | {"margin_before": margin, "change": worst.margin - margin}
+                for worst, margin in zip(self.margins, self.before.margins, strict=True)
+            ]
         if resonances:
             table |= {"poles_ghz": resonances.poles, "sigma": resonances.sigma}
             table["target_poles_ghz"] = resonances.target.poles
@@ -117,6 +132,7 @@ class TunedResult(SurfaceResult):
     inputs: Mapping[str, Any] = field(default_factory=dict)
     title: str = ""
     resonances: Resonances | None = None
+    before: Before | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +162,7 @@ class BoardResult(SurfaceResult):
     title: str = ""
     resonances: Resonances | None = None
     searched: str = ""
+    before: Before | None = None
 
     _noun = "board"
 

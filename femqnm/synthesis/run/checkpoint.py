@@ -7,15 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from femqnm.cells.files.file_sets import finish_replacing
 from femqnm.cells.files.text import read_text, write_text
 from femqnm.errors import InputError
 from femqnm.solve.json_values import plain
 from femqnm.synthesis.response.counted_solver import Counts
+from femqnm.synthesis.results.folder_files import SEAL, design_files, remove_design_files
 from femqnm.synthesis.run.attempt import DONE, AttemptState
 from femqnm.synthesis.run.step import NotedStep, Step
 
 VERSION = 1
-RESULT_FILES = ("cell.toml", "result.json", "report.html", "spectrum.s2p", "lossy.s2p")
 _LARGEST = 50_000_000  # bytes
 _REMEDY = "Choose another folder, or replace it with --overwrite (overwrite=True in Python)."
 _STORED_STAGES = {"centred": "verify", "failed": DONE}  # other names that version 1 may hold
@@ -40,8 +41,11 @@ class Checkpoint:
     def claim(self, overwrite: bool) -> None:
         """Make the folder this job's, unless it holds something of another's."""
         label = self._path("job")
-        taken = [name for name in RESULT_FILES if (self.folder / name).exists()]
-        taken += [f"fab/{path.name}" for path in sorted(self.folder.glob("fab/board[-.]*"))]
+        try:
+            finish_replacing(self.folder, SEAL)
+            taken = [path.relative_to(self.folder).as_posix() for path in design_files(self.folder)]
+        except OSError as error:
+            raise InputError(f"Cannot use the folder {self.folder}: {error.strerror}.") from None
         begun = list(label.parent.glob("start-*.json"))
         ours = overwrite or (label.exists() and self._read(label)["job"] == self.job)
         if not ours and label.exists() and (begun or taken):
@@ -51,7 +55,8 @@ class Checkpoint:
         try:
             label.parent.mkdir(parents=True, exist_ok=True)
             if overwrite:
-                for path in [*begun, *(self.folder / n for n in taken)]:
+                remove_design_files(self.folder)
+                for path in begun:
                     path.unlink()
         except OSError as error:
             raise InputError(f"Cannot use the folder {self.folder}: {error.strerror}.") from None
