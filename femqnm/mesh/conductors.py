@@ -76,9 +76,11 @@ class Conductor:
         """The weight y with which the integral of |E|^2 enters the weak form.
 
         The `role` says where that is taken: over one "surface" of opaque metal; over the "even"
-        or the "odd" field on the two faces of a thin layer; along its "side" walls; or through
-        the "volume" of a conductor that has elements inside it.
+        or the "odd" field on the two faces of a thin layer; along its "side" walls; over a
+        "film" that lies in one face; or through the "volume" of a conductor with elements inside.
         """
+        if role == "film":
+            return -self.load(k) * self.thickness  # -i k Z0 over the sheet resistance
         roughening = self.roughening(k)
         if role == "volume":
             return -self.load(k) / roughening**2  # which gives the same surface impedance

@@ -58,7 +58,7 @@ class Pattern:
         depth = layer.thickness or LOSSY_SHEET * size
         self.conductors = [_conductor(m, layer.thickness, depth, stack) for m in self.materials]
         self.volumes: dict[int, Conductor] = {}
-        self.thickness = depth if any(self.conductors) else layer.thickness
+        self._given_thickness, self._depth = layer.thickness, depth
         self.perfect = self.metal & np.array([conductor is None for conductor in self.conductors])
         self.hard = np.array(
             [bool(conductor and conductor.is_hard(k, size)) for conductor in self.conductors]
@@ -89,7 +89,7 @@ class Pattern:
     def nudged(self, steps: Points) -> Pattern:
         """The same with each corner of `curves` moved."""
         other = copy.copy(self)
-        for cached in ("curves", "pieces", "_probes", "present"):
+        for cached in ("curves", "pieces", "_probes", "present", "thickness"):
             vars(other).pop(cached, None)
         parts = np.split(steps, np.cumsum([len(outline) for outline in self.outlines])[:-1])
         other.outlines = [
@@ -175,6 +175,13 @@ class Pattern:
     def present(self) -> tuple[int, ...]:
         """The labels that are not wholly covered."""
         return tuple(sorted(set(self._probes[1].tolist()))) if self.outlines else (0,)
+
+    @cached_property
+    def thickness(self) -> float:
+        """The layer's. Lossy metal without any is given a little, unless it is a patterned film."""
+        conductors = [conductor for label in self.present if (conductor := self.conductors[label])]
+        two_faces = any(self.uniform or math.isinf(each.thickness) for each in conductors)
+        return self._depth if two_faces else self._given_thickness
 
     @property
     def uniform(self) -> bool:

@@ -87,29 +87,22 @@ class Discretisation:
             self.meshes(sector)  # so that a mesh that cannot follow says so now
 
     def _choose_tilt(self, frame: Frame) -> None:
+        """Split each light's wave vector into the walls' turns and a tilt on top of them."""
         lit = [replace(self.stack, incidence=light) for light in self.lights]
-        turns = np.array(
-            [[port_waves.frame_turns(s, frame, k) for k in (0.0, self.top)] for s in lit]
+        turns = np.array(  # (light, at rest or at the top, axis)
+            [[port_waves.frame_turns(stack, frame, k) for k in (0.0, self.top)] for stack in lit]
         )
-        still = (turns == turns[0, 0]).all(axis=(0, 1)) & (2 * turns[0, 0] % 1 == 0)
-        self.turns, self.standing = (
-            np.where(still, turns[0, 0], np.round(turns[0, 0])),
-            np.ones(2, bool),
-        )
+        first = turns[0, 0]
+        on_walls = (turns == first).all(axis=(0, 1)) & (2 * first % 1 == 0)
+        self.turns = np.where(on_walls, first, np.round(first))
+        self.standing = np.ones(2, bool)
         self._off_centre = np.abs(turns - np.round(self.turns)).max(axis=(0, 1))
         tilts = 2 * np.pi * (turns - self.turns) / frame.period @ np.array(frame.duals, complex)
-        largest = float(np.abs(tilts).max())
-        if largest:
-            axes = bool(tilts.real.any()), bool(tilts.imag.any())
-            reach = max(
-                self.accuracy.tilt_reach * largest / _TILT_ROOM,
-                _LEAST_ORDERS
-                * 2
-                * np.pi
-                / min(frame.period)
-                * (max(frame.period) < 4 * min(frame.period)),
-            )
-            self.tilt = Tilt(axes, largest, reach)
+        if largest := float(np.abs(tilts).max()):
+            reach = self.accuracy.tilt_reach * largest / _TILT_ROOM
+            if max(frame.period) < 4 * min(frame.period):
+                reach = max(reach, _LEAST_ORDERS * 2 * np.pi / min(frame.period))
+            self.tilt = Tilt((bool(tilts.real.any()), bool(tilts.imag.any())), largest, reach)
 
     def _highest_orders(self, frame: Frame) -> tuple[int, ...]:
         """Along each axis, the last Floquet order that can be open in a half-space."""

@@ -1,10 +1,8 @@
-"""The unknowns and terms of a run of patterned layers."""
+"""The unknowns of a run of patterned layers: meshed faces, with slabs between them."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -18,14 +16,9 @@ from femqnm.fem.layered.thin_sheet import ThinSheet
 from femqnm.fem.layered.uniform.condensed import Condensed
 from femqnm.fem.layered.uniform.uniform_run import MeshedFace
 from femqnm.fem.layered.walls import Walls
-from femqnm.mesh.conductors import Conductor, Surface
+from femqnm.mesh.conductors import Conductor
 from femqnm.mesh.layout import LayerRun, Layout
-from femqnm.mesh.pattern import Pattern
-from femqnm.mesh.slices import Face, PlaneMesh, RunMesh, TensorGrid
-
-# Current crowds into the corners of a plate's edge, which a slab that is linear in z cannot show.
-# The conformal map of that edge gives this much more loss than a uniform current has.
-_BUNCHING = math.pi**2 / 8
+from femqnm.mesh.slices import Face, PlaneMesh, RunMesh, Slice, TensorGrid
 
 
 class Numbering:
@@ -40,10 +33,26 @@ class Numbering:
         return slice(self.size - count, self.size)
 
 
+@dataclass(frozen=True, eq=False)
+class FaceContacts:
+    """What a face touches.
+
+    `labels` has the cells' labels in each of the run's layers that reach it, and `walls` the solid
+    metal that lies on it, with None for perfect metal. `exposed` marks the cells that have a field
+    on some side. An `interface` is any face but one in the middle of a layer.
+    """
+
+    labels: dict[int, Array]
+    walls: list[Conductor | None]
+    exposed: Array
+    interface: bool
+
+
 class PatternedRun:
-    """Meshed faces with slabs between them. A thin sheet's openings are condensed instead.
+    """Slab i lies between faces i and i + 1. A thin sheet has at most one slab, beside its modes.
 
     `covers` has, for the front and the back face, the layer of a wall that lies on it, or None.
+    `contacts` goes with `faces`, and `slices` with `slabs`.
     """
 
     def __init__(
@@ -59,29 +68,32 @@ class PatternedRun:
     ) -> None:
         self.layout, self.run, self.mesh, self.walls = layout, run, mesh, walls
         self._planes: dict[PlaneMesh, Plane] = {}
-        self.slabs: list[Slab] = []
         self.hard: list[Array] = []  # unknowns that perfect metal would remove
-        self._skins: list[tuple[Conductor, MeshedFace, Array]] = []
-        sheet = None
+
+        self.sheet: ThinSheet | None = None
         if mesh.slices and covers == (None, None) and layout.lone_sheet(run):
             first = mesh.slices[0]
-            sheet = ThinSheet.of(
-                layout, first.layer, self.plane(first.mesh), first.labels, top, tilted
-            )
-        self._slices, self._meshes = mesh.slices, mesh.faces
-        if sheet:
-            self._slices = [replace(mesh.slices[0], thickness=sheet.medium.thickness)] * (
-                not sheet.exact
-            )
-            self._meshes = [mesh.faces[0], mesh.faces[-1]]
-        outside: dict[int, list[int | None]] = {0: [covers[0]]}
-        outside.setdefault(len(self._meshes) - 1, []).append(covers[1])
+            plane = self.plane(first.mesh)
+            self.sheet = ThinSheet.of(layout, first.layer, plane, first.labels, top, tilted)
+        self.slices, faces, order = mesh.slices, mesh.faces, mesh.order
+        if self.sheet:
+            whole = replace(mesh.slices[0], thickness=self.sheet.medium.thickness)
+            self.slices = [] if self.sheet.exact else [whole]
+            faces, order = [mesh.faces[0], mesh.faces[-1]], 1
+
+        # Without thickness, one face is both the front and the back.
+        outside: list[list[int | None]] = [[] for _ in faces]
+        outside[0].append(covers[0])
+        outside[-1].append(covers[1])
+        self.contacts = list(map(self._contacts, faces, outside))
         self.faces = [
-            self._face(face, outside.get(index, []), numbering)
-            for index, face in enumerate(self._meshes)
+            self._face(self.plane(face.mesh), contacts, numbering)
+            for face, contacts in zip(faces, self.contacts, strict=True)
         ]
-        self._add_slabs(numbering, 1 if sheet else mesh.order)
-        self.sheet = sheet
+        self.slabs = [
+            self._slab(part, self.faces[index : index + 2], order, numbering)
+            for index, part in enumerate(self.slices)
+        ]
 
     @cached_property
     def guides(self) -> list[Condensed]:
@@ -89,17 +101,18 @@ class PatternedRun:
         return self.sheet.terms(self.faces) if self.sheet else []
 
     def plane(self, mesh: PlaneMesh) -> Plane:
-        """The finite elements on one of the group's meshes."""
+        """The finite elements on one of the group's meshes. Nearby cells share the unmoved ones."""
         if mesh not in self._planes:
             order, plan = self.mesh.order, self.layout.plan
             if isinstance(mesh, TensorGrid):
-                key = tuple(line.tobytes() for line in mesh.lines + mesh.fine)
-                make = partial(TensorPlane, mesh, order, self.walls)
-                self._planes[mesh] = plan.light.get(("plane", key, order, self.walls), make)
-            else:
-                from femqnm.fem.layered.planes.quad_plane import (
-                    QuadPlane,  # scikit-fem is slow to import
+                lines = tuple(line.tobytes() for line in mesh.lines + mesh.fine)
+                self._planes[mesh] = plan.light.get(
+                    ("plane", lines, order, self.walls),
+                    partial(TensorPlane, mesh, order, self.walls),
                 )
+            else:
+                # scikit-fem is slow to import.
+                from femqnm.fem.layered.planes.quad_plane import QuadPlane
 
                 self._planes[mesh] = plan.heavy.get(
                     ("plane", mesh.nodes.tobytes(), order, self.walls),
@@ -107,96 +120,53 @@ class PatternedRun:
                 )
         return self._planes[mesh]
 
-    def _face(self, face: Face, outside: list[int | None], numbering: Numbering) -> MeshedFace:
-        layout, plane = self.layout, self.plane(face.mesh)
-        walls = [layout.backing(layer) for layer in outside if layer is not None]
-        nowhere, bounds = np.zeros(plane.cells, bool), len(face.labels) + len(outside) > 1
-        perfect, hard, filled = (
-            nowhere | (None in walls),
-            nowhere | any(walls),
-            nowhere | (None in outside),
-        )
+    def _contacts(self, face: Face, outside: list[int | None]) -> FaceContacts:
+        """`outside` lists what lies beyond the run here: a wall's layer, or None for a gap."""
+        layout = self.layout
+        interface = len(face.labels) + len(outside) > 1
+        exposed = np.full(self.plane(face.mesh).cells, None in outside)
         for layer, labels in face.labels.items():
             pattern = layout.patterns[layer]
-            perfect, hard = perfect | pattern.perfect[labels], hard | pattern.hard[labels]
-            filled = (
-                filled
-                | (~pattern.metal[labels] & (pattern.thickness > 0))
-                | (bounds and layout.transmits(layer))
-            )
-        free = plane.free(perfect, filled)[0]
-        meshed = MeshedFace(plane, free, numbering.take(int(free.sum())), ~perfect)
+            if pattern.thickness:
+                exposed |= ~pattern.metal[labels]
+            # Metal that lets a wave through needs the field on both of its faces, even if buried.
+            exposed |= interface and layout.transmits(layer)
+        walls = [layout.backing(layer) for layer in outside if layer is not None]
+        return FaceContacts(face.labels, walls, exposed, interface)
+
+    def _face(self, plane: Plane, contacts: FaceContacts, numbering: Numbering) -> MeshedFace:
+        perfect = np.full(plane.cells, None in contacts.walls)
+        hard = np.full(plane.cells, any(contacts.walls))
+        for layer, labels in contacts.labels.items():
+            perfect |= self.layout.patterns[layer].perfect[labels]
+            hard |= self.layout.patterns[layer].hard[labels]
+        free = plane.free(perfect, contacts.exposed)[0]
+        face = MeshedFace(plane, free, numbering.take(int(free.sum())), ~perfect)
         if hard.any():
-            self.hard.append(np.r_[meshed.unknowns][plane.touching(hard)[0][plane.ordered(free)]])
-        self._skins += [(wall, meshed, filled) for wall in walls if wall]
-        for layer, labels in face.labels.items() if bounds else ():
-            for label, conductor in _conductors(layout.patterns[layer]):
-                if not _links_faces(layout, layer, conductor):
-                    self._skins.append((conductor.opaque(), meshed, filled & (labels == label)))
-        return meshed
+            on_hard_metal = plane.touching(hard)[0][plane.ordered(free)]
+            self.hard.append(np.r_[face.unknowns][on_hard_metal])
+        return face
 
-    def _add_slabs(self, numbering: Numbering, order: int) -> None:
-        for index, part in enumerate(self._slices):
-            pattern, plane = self.layout.patterns[part.layer], self.plane(part.mesh)
-            key = (
-                "matrices",
-                *(table.tobytes() for table in (part.labels, pattern.epsilon, pattern.perfect)),
-            )
-            matrices = plane.remembered(key, partial(PlaneMatrices, plane, pattern, part.labels))
-            front, back = (_embedded(face, matrices) for face in self.faces[index : index + 2])
-            inside = numbering.take(Slab.inner_size(matrices, order))
-            self.slabs.append(Slab(matrices, part.thickness, (front, back), inside, order))
-            if pattern.hard.any():
-                edges, nodes = plane.touching(pattern.hard[part.labels])
-                marks = [edges[matrices.edges]] * (order - 1) + [nodes[matrices.nodes]] * order
-                self.hard.append(np.r_[inside][np.concatenate(marks)])
-
-    def surfaces(self) -> Iterator[tuple[Surface, Array, Sparse]]:
-        """Each admittance of lossy metal, with the unknowns and the matrix that it multiplies."""
-        for conductor, face, cells in self._skins:
-            free = face.plane.ordered(face.free)
-            yield (
-                (conductor, "surface"),
-                np.r_[face.unknowns],
-                _face_mass(face.plane, cells)[free][:, free],
-            )
-        for layer in self.run.layers:
-            members = [index for index, part in enumerate(self._slices) if part.layer == layer]
-            for label, conductor in self.layout.patterns[layer].volumes.items():
-                for slab in (self.slabs[index] for index in members):
-                    yield (conductor.opaque(), "volume"), slab.numbers, slab.volume(label)
-            for label, conductor in _conductors(self.layout.patterns[layer]):
-                linked, opaque = (
-                    _links_faces(self.layout, layer, conductor),
-                    (conductor.opaque(), "surface"),
-                )
-                for index in members:
-                    along, upright = self.slabs[index].side_walls(label)
-                    if self.slabs[index].order == 1 and not linked:
-                        along = along / _BUNCHING
-                    side: Surface = (conductor, "side") if linked else opaque
-                    yield side, self.slabs[index].numbers, along
-                    yield opaque, self.slabs[index].numbers, upright
-                if linked:
-                    yield from self._through(
-                        conductor, members, self._meshes[members[0]].labels[layer] == label
-                    )
-
-    def _through(
-        self, conductor: Conductor, slabs: list[int], cells: Array
-    ) -> Iterator[tuple[Surface, Array, Sparse]]:
-        """The two-sided impedance of a layer that is thin against its skin depth."""
-        front, back = self.faces[slabs[0]], self.faces[slabs[-1] + 1]
-        free = [face.plane.ordered(face.free) for face in (front, back)]
-        unknowns = np.concatenate(free)
-        even = _face_mass(front.plane, cells)[unknowns][:, unknowns] / 2
-        signs = scipy.sparse.diags(np.repeat([1.0, -1.0], [len(part) for part in free]))
-        numbers = np.r_[front.unknowns, back.unknowns]
-        yield (conductor, "even"), numbers, even
-        yield (conductor, "odd"), numbers, signs @ even @ signs
+    def _slab(self, part: Slice, faces: list[MeshedFace], order: int, numbering: Numbering) -> Slab:
+        pattern, plane = self.layout.patterns[part.layer], self.plane(part.mesh)
+        tables = part.labels, pattern.epsilon, pattern.perfect
+        matrices = plane.remembered(
+            ("matrices", *(table.tobytes() for table in tables)),
+            partial(PlaneMatrices, plane, pattern, part.labels),
+        )
+        ends = _embedded(faces[0], matrices), _embedded(faces[1], matrices)
+        inside = numbering.take(Slab.inner_size(matrices, order))
+        if pattern.hard.any():
+            edges, nodes = plane.touching(pattern.hard[part.labels])
+            marks = [edges[matrices.edges]] * (order - 1) + [nodes[matrices.nodes]] * order
+            self.hard.append(np.r_[inside][np.concatenate(marks)])
+        return Slab(matrices, part.thickness, ends, inside, order)
 
     def boxes(self) -> list[tuple[slice, Array]]:
-        """The box round each unknown's function, with z counted in slabs."""
+        """Ranges of unknowns, with the box round each function: (unknown, low or high, axis).
+
+        Along z the boxes are counted in slabs. Nested dissection cuts between them.
+        """
 
         def boxed(plane_boxes: Array, low: int, high: int) -> Array:
             z = np.broadcast_to(np.array([[low], [high]]), (len(plane_boxes), 2, 1))
@@ -208,25 +178,11 @@ class PatternedRun:
             low, high = max(index - 1, 0), min(index + 1, len(self.slabs))
             found.append((face.unknowns, boxed(plane_boxes, low, high)))
         for index, slab in enumerate(self.slabs):
-            plane = slab.matrices.plane
-            parts = [plane.boxes[0][slab.matrices.edges]] * (slab.order - 1)
-            parts += [plane.boxes[1][slab.matrices.nodes]] * slab.order
+            edge_boxes, node_boxes = slab.matrices.plane.boxes
+            parts = [edge_boxes[slab.matrices.edges]] * (slab.order - 1)
+            parts += [node_boxes[slab.matrices.nodes]] * slab.order
             found.append((slab.inside, boxed(np.concatenate(parts), index, index + 1)))
         return found
-
-
-def _conductors(pattern: Pattern) -> list[tuple[int, Conductor]]:
-    return [
-        (label, conductor) for label in pattern.present if (conductor := pattern.conductors[label])
-    ]
-
-
-def _links_faces(layout: Layout, layer: int, conductor: Conductor) -> bool:
-    return layout.transmits(layer) and math.isfinite(conductor.thickness)
-
-
-def _face_mass(plane: Plane, cells: Array) -> Sparse:
-    return plane.remembered(("mass", cells.tobytes()), lambda: plane.edges.gram(1.0 * cells))
 
 
 def _embedded(face: MeshedFace, matrices: PlaneMatrices) -> tuple[slice, Sparse]:
@@ -238,5 +194,7 @@ def _embedded(face: MeshedFace, matrices: PlaneMatrices) -> tuple[slice, Sparse]
             embed = scipy.sparse.identity(len(face.free), format="csr")
         return embed[matrices.edges][:, face.plane.ordered(face.free)]
 
-    key = "embedding", face.plane, matrices.edges.tobytes(), face.free.tobytes()
+    # A plane that remembered itself would live until the next collection of cycles.
+    other = None if face.plane is matrices.plane else face.plane
+    key = "embedding", other, matrices.edges.tobytes(), face.free.tobytes()
     return face.unknowns, matrices.plane.remembered(key, embedding)

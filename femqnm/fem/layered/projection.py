@@ -11,7 +11,11 @@ from femqnm.fem.layered.stack_operator import StackOperator
 
 
 class Projection:
-    """V^H T V for a basis V that can grow."""
+    """V^H T V for a basis V that can grow.
+
+    It is `smooth(k)` + `outgoing(k)`. Both come from what is kept of V: its products with the
+    affine matrices, its amplitudes in each condensed term, and those in the `channels`.
+    """
 
     def __init__(self, model: StackOperator) -> None:
         self.model = model
@@ -24,13 +28,15 @@ class Projection:
 
     def extend(self, basis: Array) -> None:
         """Take a basis whose first columns are the present one."""
-        model, added = self.model, np.ascontiguousarray(basis[:, self.basis.shape[1] :])
+        model = self.model
+        added = np.ascontiguousarray(basis[:, self.basis.shape[1] :])
         if not added.size:
             return
         products = [part for part in model.affine_products(added) if part is not None]
         if self._products:
             products = [np.hstack(pair) for pair in zip(self._products, products, strict=True)]
-        self.basis, self._products, self._terms = basis, products, {}
+        self.basis, self._products = basis, products
+        self._terms = {}
         self._affine = [times(adjoint(basis), product) for product in products]
         self.channels = np.hstack([self.channels, model.channel_amplitudes(added)])
         for index, old in self._amplitudes.items():
@@ -80,7 +86,8 @@ class Projection:
 
     def apply(self, wavenumbers: Sequence[complex], states: Array) -> Array:
         """T(k^2) V y in full, with one wave number for each column y."""
-        model, eigenvalues = self.model, [real_if_exact(k * k) for k in wavenumbers]
+        model = self.model
+        eigenvalues = [real_if_exact(k * k) for k in wavenumbers]
         loads = -1j * model.channel_admittances(np.array(wavenumbers)[:, None]).T
         result = model.channel_sources(loads * (self.channels @ states))
         coefficients = np.array([model.coefficients(value) for value in eigenvalues]).T
@@ -99,5 +106,6 @@ def _combined(amplitudes: Array, states: Array) -> Array:
     if np.iscomplexobj(flat):
         return np.asarray(states.T @ flat).reshape(-1, *amplitudes.shape[1:])
     combined = np.empty((states.shape[1], flat.shape[1]), complex)
-    combined.real, combined.imag = states.real.T.copy() @ flat, states.imag.T.copy() @ flat
+    combined.real = states.real.T.copy() @ flat
+    combined.imag = states.imag.T.copy() @ flat
     return combined.reshape(-1, *amplitudes.shape[1:])

@@ -1,4 +1,14 @@
-"""One element along z of a patterned layer: sums of products of z and plane matrices."""
+"""One element along z of a patterned layer: sums of products of z and plane matrices.
+
+The curl has two parts: its z component curl E_t, and the *shear* dE_t/dz - grad E_z, which is its
+part in the plane, turned by 90 degrees. So
+
+    u^H K u = integral of |curl E_t|^2 + |dE_t/dz - grad E_z|^2,
+    u^H M u = integral of eps_t |E_t|^2 + eps_z |E_z|^2.
+
+The unknowns of E_z are those of E_z times the thickness. The shear is then a difference of unknowns
+over the thickness, and a gradient has no curl whatever the mesh.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +29,9 @@ class PlaneMatrices:
     """The plane's matrices over the open cells of a layer whose cells have these labels."""
 
     def __init__(self, plane: Plane, pattern: Pattern, labels: Array) -> None:
-        self.plane, self.epsilon, self.metal = plane, pattern.epsilon[labels], pattern.metal[labels]
+        self.plane = plane
+        self.epsilon = pattern.epsilon[labels]  # (cell, axis)
+        self.metal = pattern.metal[labels]
         edges, nodes = plane.free(pattern.perfect[labels], ~self.metal)
         self.edges, self.nodes = np.flatnonzero(edges), np.flatnonzero(nodes)
         self._labels = labels
@@ -28,7 +40,8 @@ class PlaneMatrices:
     @cached_property
     def integrals(self) -> dict[str, Sparse]:
         """The matrices by name, on the free unknowns."""
-        plane, edges, nodes, filled = self.plane, self.edges, self.nodes, 1.0 - self.metal
+        plane, edges, nodes = self.plane, self.edges, self.nodes
+        filled = 1.0 - self.metal
         x, y, z = self.epsilon.T
         weighted = plane.edges.gram(y)
         if (x != y).any():
@@ -65,13 +78,17 @@ class PlaneMatrices:
         The first entry is the curl itself, and the others its parts in i kx and i ky.
         """
         plane, edges, nodes = self.plane, self.edges, self.nodes
-        curl, field = (np.flatnonzero(~self.metal[s.cell]) for s in (plane.curls, plane.edges))
-        shear = plane.edges.matrix[field][:, edges]
-        (x, y), lifts = plane.components, [-lift[field][:, nodes] for lift in plane.lifts]
+        curl_rows = np.flatnonzero(~self.metal[plane.curls.cell])
+        field_rows = np.flatnonzero(~self.metal[plane.edges.cell])
+        curl = plane.curls.matrix[curl_rows][:, edges]
+        field = plane.edges.matrix[field_rows][:, edges]
+        e_x, e_y = (component[curl_rows][:, edges] for component in plane.components)
+        along_x, along_y = (lift[field_rows][:, nodes] for lift in plane.lifts)
+        # With grad -> grad + i k, the z part gains i (kx E_y - ky E_x), and the shear -i k E_z.
         return [
-            (plane.curls.matrix[curl][:, edges], shear, -shear @ self.integrals["gradient"]),
-            (y[curl][:, edges], None, lifts[0]),
-            (-x[curl][:, edges], None, lifts[1]),
+            (curl, field, -field @ self.integrals["gradient"]),
+            (e_y, None, -along_x),
+            (-e_x, None, -along_y),
         ]
 
 
@@ -110,10 +127,12 @@ class Slab:
         tangential, axial = self.fields(vectors)
 
         def plane(matrix: Sparse, field: Array) -> Array:
+            """A plane matrix times every z function of every vector."""
             flat = field.reshape(len(field), field.shape[1] * field.shape[2])
             return times(matrix, flat).reshape(matrix.shape[0], *field.shape[1:])
 
         def add(result: Array, edge_part: Array, node_part: Array) -> None:
+            """The adjoint of `fields`."""
             for end, (unknowns, embed) in enumerate(self.ends):
                 result[unknowns] += times(adjoint(embed), edge_part[:, end])
             parts = [*edge_part.transpose(1, 0, 2)[2:], *node_part.transpose(1, 0, 2)]
@@ -136,6 +155,7 @@ class Slab:
 
     @cached_property
     def _embed(self) -> Sparse:
+        """From its `numbers` to the products of its z functions and its plane's functions."""
         inner = scipy.sparse.identity(self.inside.stop - self.inside.start)
         return scipy.sparse.block_diag([self.ends[0][1], self.ends[1][1], inner], format="csr")
 
@@ -145,20 +165,18 @@ class Slab:
     def assemble(self, eigenvalue: complex) -> Sparse:
         """K - eigenvalue M on its `numbers`."""
         order, tables, kron = self.order, self.matrices.integrals, scipy.sparse.kron
-        slope, mass = polynomials.derivative(order), tables["edge"] / self.thickness
-        edge, gradient = tables["curl"] - eigenvalue * tables["edge_epsilon"], tables["gradient"]
-        node = (
-            adjoint(gradient) @ mass @ gradient
-            - eigenvalue / self.thickness * tables["node_epsilon"]
-        )
+        slope, gradient = polynomials.derivative(order), tables["gradient"]
         along_z = self.thickness * polynomials.nodal_mass(order)
-        tangential = kron(along_z, edge, "csr") + kron(slope.T @ slope, mass, "csr")
-        return self._matrix(
-            [
-                [tangential, kron(-slope.T, mass @ gradient, "csr")],
-                [kron(-slope, adjoint(gradient) @ mass, "csr"), kron(np.eye(order), node, "csr")],
-            ]
-        )
+        shear_mass = tables["edge"] / self.thickness
+
+        in_plane = tables["curl"] - eigenvalue * tables["edge_epsilon"]
+        tangential = kron(along_z, in_plane, "csr") + kron(slope.T @ slope, shear_mass, "csr")
+        nodal = adjoint(gradient) @ shear_mass @ gradient
+        nodal = nodal - eigenvalue / self.thickness * tables["node_epsilon"]
+        axial = kron(np.eye(order), nodal, "csr")
+        from_axial = kron(-slope.T, shear_mass @ gradient, "csr")
+        from_tangential = kron(-slope, adjoint(gradient) @ shear_mass, "csr")
+        return self._matrix([[tangential, from_axial], [from_tangential, axial]])
 
     def side_walls(self, label: int) -> tuple[Sparse, Sparse]:
         """The integrals of |E_t|^2 and of |E_z|^2 over the walls of one metal, on its `numbers`."""
@@ -179,10 +197,8 @@ class Slab:
     def curl_samples(self) -> list[Sparse]:
         """B0, Bx and By on its `numbers`: |(B0 + i kx Bx + i ky By) u|^2 is the curl's energy."""
         kron, root = scipy.sparse.kron, math.sqrt(abs(self.thickness))
-        along_z, slope = (
-            root * polynomials.nodal_coefficients(self.order),
-            polynomials.derivative(self.order),
-        )
+        along_z = root * polynomials.nodal_coefficients(self.order)
+        slope = polynomials.derivative(self.order)
         found = []
         for curl, shear, axial in self.matrices.tilt:
             blocks = [

@@ -1,7 +1,12 @@
 """The operator T(k^2) of a whole stack between given walls.
 
 T u = 0 at a mode. The vector u holds the meshed unknowns, then those of each gap's lines. T is
-the sum of a part that is smooth in k, and the exact admittances of the half-spaces' lines.
+
+    K - k^2 M + sum of y_s(k) R_s + sum of condensed terms + C^H diag(y_c(k)) C.
+
+K, M and the conductors' R_s are fixed matrices on the slabs and the lines: the *affine* part. The
+condensed terms are smooth in k. C gives the amplitude of each *channel*, a line's wave in a
+half-space, whose exact admittance y_c has a branch point where the wave opens.
 """
 
 from __future__ import annotations
@@ -12,12 +17,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from femqnm.fem.arrays import Array, Sparse, scattered_sum, times
+from femqnm.fem.layered.conductor_terms import conductor_terms
 from femqnm.fem.layered.patterned_run import Numbering, PatternedRun
 from femqnm.fem.layered.thin_sheet import medium_of
 from femqnm.fem.layered.uniform import admittance
 from femqnm.fem.layered.uniform.admittance import Medium
 from femqnm.fem.layered.uniform.condensed import Condensed
-from femqnm.fem.layered.uniform.floquet_lines import line_product
+from femqnm.fem.layered.uniform.floquet_lines import GROUND, line_product
 from femqnm.fem.layered.uniform.uniform_plan import Tilt, UniformPlan
 from femqnm.fem.layered.uniform.uniform_run import End, HalfSpace, MeshedFace, UniformRun
 from femqnm.fem.layered.walls import Walls
@@ -30,7 +36,7 @@ _LONG_LINE = 100  # unknowns
 
 @dataclass(frozen=True, eq=False)
 class Opening:
-    """Where a gap's lines meet a half-space: at their unknown `vertex`, or nowhere if -1."""
+    """Where a gap's lines meet a half-space: at their unknown `vertex`, which may be GROUND."""
 
     side: str
     epsilon: float
@@ -39,7 +45,11 @@ class Opening:
 
 
 class StackOperator:
-    """`top` is the highest wave number for which the condensation must hold."""
+    """`top` is the highest wave number for which the condensation must hold.
+
+    Making one only numbers the unknowns: `meshed` of them, and `size` with the lines. Its matrices
+    are made when they are first used, so that a cell can be refused before that.
+    """
 
     def __init__(
         self,
@@ -69,37 +79,28 @@ class StackOperator:
         self.standing = walls[0].standing and walls[1].standing  # T is symmetric on the meshes
         self.symmetric = walls[0].real and walls[1].real  # and on the lines as well
         lossy_ends = any(isinstance(end, Conductor) for gap in self.gaps for end in gap.ends)
-        self.lossless = (
-            not lossy_ends
-            and not any(np.iscomplexobj(p.epsilon) or p.lossy_metal for p in layout.patterns)
-            and not self.hard.any()
-        )
+        lossy_layers = any(np.iscomplexobj(p.epsilon) or p.lossy_metal for p in layout.patterns)
+        self.lossless = not (lossy_ends or lossy_layers or self.hard.any())
 
     def _walk(self, meshes: dict[LayerRun, RunMesh], numbering: Numbering) -> None:
         """Go from front to back, closing a gap at each group or wall."""
         layout, stack = self.layout, self.layout.stack
         last: End = HalfSpace("front", stack.front)
         media: list[Medium] = []
-        kinds = [run.kind for run in layout.runs] + ["wall" if stack.back is None else "open"]
-        for index, run in enumerate(layout.runs):
+        kinds = ["open", *(run.kind for run in layout.runs), "open" if stack.back else "wall"]
+        tilted = any(self.tilt.axes)
+        for before, run, after in zip(kinds, layout.runs, kinds[2:], strict=False):
             if run.kind == "gap":
                 media = [medium_of(layout.patterns[layer]) for layer in run.layers]
                 continue
             ends: tuple[End, End]
             if run.kind == "group":
                 covers = (
-                    run.layers.start - 1 if index > 0 and kinds[index - 1] == "wall" else None,
-                    run.layers.stop if kinds[index + 1] == "wall" else None,
+                    run.layers.start - 1 if before == "wall" else None,
+                    run.layers.stop if after == "wall" else None,
                 )
                 group = PatternedRun(
-                    layout,
-                    run,
-                    meshes[run],
-                    self.walls,
-                    covers,
-                    numbering,
-                    self.top,
-                    any(self.tilt.axes),
+                    layout, run, meshes[run], self.walls, covers, numbering, self.top, tilted
                 )
                 self.groups.append(group)
                 ends = group.faces[0], group.faces[-1]
@@ -107,14 +108,13 @@ class StackOperator:
                 ends = layout.backing(run.layers[0]), layout.backing(run.layers[-1])
             self._add_gap(media, (last, ends[0]))
             last, media = ends[1], []
-        back = (
-            layout.backing(len(layout.patterns))
-            if stack.back is None
-            else HalfSpace("back", stack.back)
-        )
-        self._add_gap(media, (last, back))
+        if stack.back is None:
+            self._add_gap(media, (last, layout.backing(len(layout.patterns))))
+        else:
+            self._add_gap(media, (last, HalfSpace("back", stack.back)))
 
     def _add_gap(self, media: list[Medium], ends: tuple[End, End]) -> None:
+        """A half-space always has a gap, if need be without layers, to carry its channels."""
         outside = [end.epsilon for end in ends if isinstance(end, HalfSpace)]
         if media or outside:
             faces = sum(isinstance(end, MeshedFace) for end in ends)
@@ -139,11 +139,11 @@ class StackOperator:
     def condensed(self) -> list[Condensed]:
         """The terms of all uniform layers and guides."""
         guides = [guide for group in self.groups for guide in group.guides]
-        screened: dict[
-            int, Condensed
-        ] = {}  # by face: a sheet without thickness has two gaps on one
-        for face, term in (pair for gap in self.gaps for pair in gap.screened_terms()):
-            screened[id(face)] = screened[id(face)].plus(term) if id(face) in screened else term
+        # By face: a sheet without thickness has two gaps on one.
+        screened: dict[MeshedFace, Condensed] = {}
+        for gap in self.gaps:
+            for face, term in gap.screened_terms():
+                screened[face] = screened[face].plus(term) if face in screened else term
         remainders = [gap.remainder_term() for gap in self.gaps if gap.faces]
         return [*guides, *screened.values(), *remainders]
 
@@ -152,7 +152,7 @@ class StackOperator:
         """The matrix on the meshed unknowns that each admittance of lossy metal multiplies."""
         parts: dict[Surface, list[tuple[Array, Sparse]]] = {}
         for group in self.groups:
-            for key, numbers, matrix in group.surfaces():
+            for key, numbers, matrix in conductor_terms(group):
                 parts.setdefault(key, []).append((numbers, matrix))
         return {key: scattered_sum(blocks, self.meshed) for key, blocks in parts.items()}
 
@@ -167,27 +167,23 @@ class StackOperator:
     def hard(self) -> Array:
         """Which meshed unknowns lie on metal that is nearly perfect."""
         marks = np.zeros(self.meshed, bool)
-        for numbers in (numbers for group in self.groups for numbers in group.hard):
-            marks[numbers] = True
+        for group in self.groups:
+            for numbers in group.hard:
+                marks[numbers] = True
         return marks
 
     def coefficients(self, eigenvalue: complex) -> list[complex]:
         """The weights in T of K, M and the matrix of each of the `surfaces`."""
         k = complex(admittance.wavenumber(eigenvalue)) if self.surfaces else 0
-        return [
-            1.0,
-            -eigenvalue,
-            *(complex(conductor.admittance(role, k)) for conductor, role in self.surfaces),
-        ]
+        admittances = [complex(conductor.admittance(role, k)) for conductor, role in self.surfaces]
+        return [1.0, -eigenvalue, *admittances]
 
     def slopes(self, eigenvalue: complex) -> list[complex]:
         """Their derivatives by k^2."""
-        above, below = (self.coefficients(eigenvalue * (1 + step))[2:] for step in (1e-4, -1e-4))
-        return [
-            0.0,
-            -1.0,
-            *((a - b) / (2e-4 * eigenvalue) for a, b in zip(above, below, strict=True)),
-        ]
+        step = 1e-4 * eigenvalue
+        above = self.coefficients(eigenvalue + step)[2:]
+        below = self.coefficients(eigenvalue - step)[2:]
+        return [0.0, -1.0, *((a - b) / (2 * step) for a, b in zip(above, below, strict=True))]
 
     def line_matrices(self, gap: UniformRun) -> list[Sparse | None]:
         """The matrices of a gap's lines that the `coefficients` multiply; None for zero."""
@@ -236,10 +232,11 @@ class StackOperator:
         parts = []
         for opening in self.openings:
             gap = opening.gap
-            if opening.vertex < 0:
+            if opening.vertex == GROUND:
                 parts.append(np.zeros((gap.lines, vectors.shape[1])))
             else:
-                parts.append(gap.gather(vectors, gap.inside(vectors)[:, :2])[:, opening.vertex])
+                ends = gap.gather(vectors, gap.inside(vectors)[:, :2])  # they are numbered first
+                parts.append(ends[:, opening.vertex])
         return np.concatenate(parts)
 
     def channel_sources(self, currents: Array) -> Array:
@@ -247,7 +244,7 @@ class StackOperator:
         result, start = np.zeros((self.size, currents.shape[1]), complex), 0
         for opening in self.openings:
             gap = opening.gap
-            if opening.vertex >= 0:
+            if opening.vertex != GROUND:
                 lines = np.zeros((gap.lines, gap.line_size, currents.shape[1]), complex)
                 lines[:, opening.vertex] = currents[start : start + gap.lines]
                 self._scatter(gap, lines, result)

@@ -30,33 +30,34 @@ def tilt_weights(q: Array) -> Array:
 
 
 class CurlSamples:
-    """B0, Bx, By and G of one sector: for some condensed terms, and for the slabs or not."""
+    """B0, Bx, By and G of one sector: for some condensed terms, and for the slabs or not.
+
+    `matrices` are the three B, each of shape (sample, meshed unknown). The samples on the terms'
+    faces come first, and G gives them the terms' static energy. The slabs' follow, with G = 1.
+    """
 
     def __init__(self, model: StackOperator, terms: list[Condensed], slabs: bool) -> None:
-        self._terms, self._rows, blocks = terms, {}, []
-        wanted, count = {id(unknowns) for term in terms for unknowns, _ in term.faces}, 0
+        self._terms = terms
+        self._rows: dict[int, slice] = {}  # each face's samples, by the id of its unknowns
+        self._faces = 0  # the number of all those samples
+        wanted = {id(unknowns) for term in terms for unknowns, _ in term.faces}
+        blocks = []
         for face in (face for group in model.groups for face in group.faces):
             if id(face.unknowns) in wanted:
-                samples = face.plane.remembered(
-                    ("tilt", face.free.tobytes()), partial(_on_face, face)
-                )
-                self._rows[id(face.unknowns)] = slice(count, count := count + samples[0].shape[0])
+                key = "tilt", face.free.tobytes()
+                samples = face.plane.remembered(key, partial(_on_face, face))
+                start = self._faces
+                self._faces += samples[0].shape[0]
+                self._rows[id(face.unknowns)] = slice(start, self._faces)
                 blocks.append((np.r_[face.unknowns], samples))
-        self._faces = count
-        blocks += [(slab.numbers, slab.curl_samples()) for slab in model.slabs if slabs]
-        self.matrices = [
-            scipy.sparse.vstack(
-                [
-                    scipy.sparse.csr_matrix((0, model.meshed)),
-                    *(
-                        _widened(samples[part], numbers, model.meshed)
-                        for numbers, samples in blocks
-                    ),
-                ],
-                "csr",
-            )
-            for part in range(3)
-        ]
+        if slabs:
+            blocks += [(slab.numbers, slab.curl_samples()) for slab in model.slabs]
+
+        def stacked(part: int) -> Sparse:
+            rows = [_widened(samples[part], numbers, model.meshed) for numbers, samples in blocks]
+            return scipy.sparse.vstack([scipy.sparse.csr_matrix((0, model.meshed)), *rows], "csr")
+
+        self.matrices = [stacked(part) for part in range(3)]
 
     def weighted(self, samples: Array) -> Array:
         """G times real samples."""
@@ -64,15 +65,16 @@ class CurlSamples:
         result[: self._faces] = 0
         for term in self._terms:
             rows = [self._rows[id(unknowns)] for unknowns, _ in term.faces]
-            for face_rows, product in zip(
-                rows, term.magnetic_product([samples[face_rows] for face_rows in rows]), strict=True
-            ):
+            products = term.magnetic_product([samples[face_rows] for face_rows in rows])
+            for face_rows, product in zip(rows, products, strict=True):
                 result[face_rows] += product
         return result
 
 
 def _on_face(face: MeshedFace) -> list[Sparse]:
-    plane, (x, y) = face.plane, face.plane.components
+    """The z part of the curl, and its parts in i qx and i qy."""
+    plane = face.plane
+    x, y = plane.components
     return [matrix[:, plane.ordered(face.free)] for matrix in (plane.curls.matrix, y, -x)]
 
 
@@ -87,8 +89,11 @@ def tilt_products(
     """The five matrices times real vectors; None for those that the tilt's axes leave out.
 
     `of` gives the samples of the vectors' own sector with some of its symmetries turned over.
+    For a tilt along x, the matrix of i qx is B0^T G Bx - Bx^T G B0, and that of qx^2 is Bx^T G Bx.
+    Bx turns the symmetry across x over, so its samples take the G of the flipped sector.
     """
-    unflipped, products = of((False, False)), list[Any]([None] * 5)
+    products: list[Any] = [None] * len(FLIPS)
+    unflipped = of((False, False))
     plain = unflipped.weighted(unflipped.matrices[0] @ vectors)
     crossed = []
     for axis in np.flatnonzero(axes):

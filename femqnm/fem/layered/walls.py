@@ -59,6 +59,7 @@ class Walls:
 
     def orders(self, cutoff: float) -> Array:
         """Labels of the waves up to wave number `cutoff`. A uniform axis has a fixed set."""
+        # On a skew lattice, a wave's order along one axis may be high though the wave is low.
         stretch = max(map(abs, self.span.frame.axes)) if self.span.frame else 1.0
         count = int(cutoff * stretch * self.span.period / (2 * math.pi)) + 1
         if self.span.highest_order is not None:
@@ -80,6 +81,7 @@ class Walls:
             return Waves(self, alpha, scale * np.exp(1j * alpha * self.span.origin), 0 * scale)
         alpha = (np.maximum(orders, -1 - orders) + self.zone_edge / 2) * step
         sine = np.full(len(orders), self.electric) if self.span.mirrored else orders < 0
+        # f is twice the real part of the forward wave. A constant has twice a cosine's mean square.
         forward = scale * np.where(sine, -1j, 1) / np.where(alpha > 0, math.sqrt(2), 2)
         return Waves(self, alpha, forward, forward.conj())
 
@@ -107,6 +109,7 @@ class Waves:
         """The coefficients on f and on h, along a new last axis, of the unit e^(i wavenumber x)."""
         span, wavenumber = self.walls.span, np.asarray(wavenumber)[..., None]
         close = 1e-7 / span.period
+        # Over a whole period, the wave overlaps only with the part that has its own wave number.
         along = self.forward.conj() * (np.abs(self.alpha - wavenumber) < close)
         against = self.backward.conj() * (np.abs(self.alpha + wavenumber) < close)
         scale = math.sqrt(span.length) * np.exp(1j * wavenumber * span.origin)
@@ -136,4 +139,5 @@ def directions_of(waves: tuple[Waves, Waves]) -> tuple[Array, Array, Array]:
 def on_lattice(waves: tuple[Waves, Waves]) -> Array:
     """Which products of the waves belong to the lattice: half of a centred rectangle's do not."""
     m, n = (np.rint(axis.alpha * axis.walls.span.period / (2 * math.pi)) for axis in waves)
-    return np.asarray(((m[:, None] + n) % 2 == 0).ravel() | (not waves[1].walls.span.glued))
+    even = ((m[:, None] + n) % 2 == 0).ravel()
+    return np.asarray(even if waves[1].walls.span.glued else np.ones_like(even))

@@ -93,9 +93,16 @@ class Pencil:
         """One dense block for each pair of faces, numbered among the factorised unknowns."""
         place = np.append(0, np.cumsum(self._kept))
         sums: dict[tuple[int, ...], Array] = {}
+        summed = set()  # a first term may be shared with another block, so it is not added to
         for rows, columns, values in self._dense_terms():
             key = tuple(place[[rows.start, rows.stop, columns.start, columns.stop]].tolist())
-            sums[key] = sums[key] + values if key in sums else values
+            if key in summed and np.can_cast(values.dtype, sums[key].dtype):
+                sums[key] += values
+            elif key in sums:
+                sums[key] = sums[key] + values
+                summed.add(key)
+            else:
+                sums[key] = values
         return [(slice(*key[:2]), slice(*key[2:]), values) for key, values in sums.items()]
 
     def _dense_terms(self) -> Iterator[Block]:

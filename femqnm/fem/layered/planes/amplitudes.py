@@ -138,6 +138,9 @@ class TensorAmplitudes(Amplitudes):
 
     `x` and `y` are (wave numbers, nodal table, broken table). `rectangles` lists
     (component, x functions, y functions) in the order of the face's unknowns.
+
+    A rectangle's unknowns U[i, j] give the amplitudes X U Y^T of E_x or E_y on the grid of waves.
+    Each wave's pair of those is then turned into its TM and TE directions.
     """
 
     def __init__(
@@ -147,14 +150,19 @@ class TensorAmplitudes(Amplitudes):
         rectangles: list[tuple[int, Array, Array]],
     ) -> None:
         cutoffs, self._cos, self._sin = directions(x[0], y[0])
-        self.cutoffs, self._shape = cutoffs[None], (len(x[0]), len(y[0]))
-        self._blocks, self.size, self._recipe = [], 0, (x, y, rectangles)
+        self.cutoffs = cutoffs[None]
+        self._shape = len(x[0]), len(y[0])
+        self._recipe = x, y, rectangles
+        self._blocks: list[_Block] = []
+        self.size = 0
         self._dtype = np.result_type(x[1], y[1])
         for component, across, along in rectangles:
             unknowns = slice(self.size, self.size + len(across) * len(along))
+            # E_x is broken along x and nodal along y, and E_y the other way round.
             tables = x[2 - component][:, across], y[1 + component][:, along]
             self._blocks.append(_Block(component, unknowns, *tables))
             self.size = unknowns.stop
+        # A component's rectangles share one product along x, with their tables side by side.
         self._components = [
             (component, blocks, np.hstack([block.x for block in blocks]).astype(self._dtype))
             for component in (0, 1)
@@ -169,6 +177,7 @@ class TensorAmplitudes(Amplitudes):
         for component, blocks, x in self._components:
             halves = [unknowns[b.unknowns].T.reshape(-1, b.y.shape[1]) @ b.y.T for b in blocks]
             half = np.concatenate([h.reshape(count, -1, self._shape[1]) for h in halves], axis=1)
+            # Viewing complex values as pairs lets a real table act on them at the real cost.
             np.matmul(x, half.view(x.dtype), out=field[component].view(x.dtype))
         along_x, along_y = field.reshape(2, count, -1)
         turned = self._turn[0] * along_x[:, None]
@@ -201,7 +210,9 @@ class TensorAmplitudes(Amplitudes):
     def gram(self, weights: Array, other: Amplitudes) -> Array:
         if not isinstance(other, TensorAmplitudes):
             return np.asarray(adjoint(other.gram(weights.conj(), self)))
-        (tm, te), cos, sin = weights, self._cos, self._sin
+        tm, te = weights
+        cos, sin = self._cos, self._sin
+        # Each wave's weight between E_x and E_x, between E_x and E_y, and between E_y and E_y.
         dyadic = [cos**2 * tm + sin**2 * te, cos * sin * (tm - te), sin**2 * tm + cos**2 * te]
         dtype = np.result_type(self._dtype, weights)
         symmetric = other is self and self._dtype.kind == "f"

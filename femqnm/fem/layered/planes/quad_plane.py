@@ -26,6 +26,7 @@ from femqnm.mesh.frame import Frame
 from femqnm.mesh.interpolation import element_map, lagrange, lobatto
 from femqnm.mesh.slices import QuadMesh
 
+_AT_ONCE = 2**21  # products of waves and quadrature points
 _STIFFEST = 2e13  # the largest cutoff times period^2; beyond it rounding spoils the lowest waves
 
 
@@ -48,7 +49,11 @@ def reference_functions(points: Array, order: int) -> tuple[Array, Array]:
 
 
 class QuadPlane(Plane):
-    """Each element's local functions are those of a one-element tensor grid."""
+    """Each element's local functions are those of a one-element tensor grid.
+
+    Integrals are sums over Gauss points. A QR factorisation of each element's values there gives
+    samples with the same sums of squares, and only as many rows as the element has functions.
+    """
 
     def __init__(self, mesh: QuadMesh, order: int, walls: tuple[Walls, Walls]) -> None:
         self.order, self.cells, self.walls = order, len(mesh.quads), walls
@@ -143,6 +148,7 @@ class QuadPlane(Plane):
         local = np.vstack([np.kron(slope, same), np.kron(same, slope)])
         blocks = scipy.sparse.kron(scipy.sparse.identity(self.cells), local, "csr")
         edges = self.unknowns.edges
+        # Neighbours give the same value to a side that they share, so their mean is that value.
         average = scipy.sparse.diags(1 / edges.getnnz(axis=0)) @ adjoint(edges)
         return (average @ blocks @ self.unknowns.nodes).tocsr()
 
@@ -200,13 +206,10 @@ class QuadPlane(Plane):
         size = 2 * self.order * (self.order + 1)
         cells = np.flatnonzero(scatter.getnnz(axis=1).reshape(self.cells, size).any(axis=1))
         cutoffs, cos, sin = directions_of(waves)
-        field = np.zeros(
-            (2, scatter.shape[1], len(cutoffs)),
-            float if waves[0].walls.real and waves[1].walls.real else complex,
-        )
-        for part, (points, weights), cofactors, (fx, hx), (fy, hy) in self._quadratures(
-            cells, waves
-        ):
+        dtype = float if waves[0].walls.real else complex
+        field = np.zeros((2, scatter.shape[1], len(cutoffs)), dtype)  # (x or y, unknown, wave)
+        for part, rule, cofactors, (fx, hx), (fy, hy) in self._quadratures(cells, waves):
+            points, weights = rule
             reference = reference_functions(points, self.order)[0] * weights[:, None]
             rows = scatter[(size * part[:, None] + np.arange(size)).ravel()]
             touched = np.unique(rows.indices)
@@ -214,21 +217,19 @@ class QuadPlane(Plane):
                 functions = one[..., None] * reference[0] + other[..., None] * reference[1]
                 total[touched] += rows[:, touched].T @ _transform(functions, x, y)
         field *= on_lattice(waves)
-        x, y, cos, sin = field[0].T, field[1].T, cos[:, None], sin[:, None]
+        x, y = field[0].T, field[1].T
+        cos, sin = cos[:, None], sin[:, None]
         return DenseAmplitudes(np.array([cos * x + sin * y, cos * y - sin * x]), cutoffs[None])
 
     def floquet_curls(self, waves: tuple[Waves, Waves], cells: Array) -> CurlWaves:
         cutoffs, size = directions_of(waves)[0], self.order**2
-        nodes, (_, node_weights, _, determinant) = (
-            polynomials.gauss(self.order)[0],
-            self._rule(self.order),
-        )
-        table = np.zeros(
-            (self.cells, size, len(cutoffs)), float if waves[0].walls.real else complex
-        )
-        for part, (points, weights), _, (_, hx), (_, hy) in self._quadratures(
-            np.flatnonzero(cells), waves
-        ):
+        # The samples are the curl at these nodes. Interpolating them gives it on any finer rule.
+        nodes = polynomials.gauss(self.order)[0]
+        _, node_weights, _, determinant = self._rule(self.order)
+        dtype = float if waves[0].walls.real else complex
+        table = np.zeros((self.cells, size, len(cutoffs)), dtype)
+        for part, rule, _, (_, hx), (_, hy) in self._quadratures(np.flatnonzero(cells), waves):
+            points, weights = rule
             u, v = (lagrange(nodes, along) for along in points)
             reference = (u[:, :, None] * v[:, None]).reshape(-1, size) * weights[:, None]
             functions = reference * np.sqrt(determinant[part] / node_weights)[:, None]
@@ -239,11 +240,13 @@ class QuadPlane(Plane):
         """Cells that share a rule: they, the rule, their cofactors, and f and h on each axis."""
         corners = self.frame.coordinates(self._corners @ [1, 1j])
         reach = np.array([np.abs(axis.alpha).max() for axis in waves])
+        # The most by which a wave turns along each side sets the points along that direction.
         turns = np.abs(np.roll(corners, -1, axis=1) - corners) @ reach
         counts = polynomials.oscillatory_count(self.order, np.maximum(turns[:, :2], turns[:, 2:]))
         for rule in np.unique(counts[cells], axis=0):
             alike = cells[(counts[cells] == rule).all(axis=1)]
-            step = max(1, 2**21 // (len(waves[0].alpha) * len(waves[1].alpha) * rule.prod()))
+            per_cell = len(waves[0].alpha) * len(waves[1].alpha) * rule.prod()
+            step = max(1, _AT_ONCE // per_cell)
             first, second = map(polynomials.gauss, rule.tolist())
             for part in np.split(alike, range(step, len(alike), step)):
                 place, along, across = element_map(self.shapes[part], first[0], second[0])

@@ -26,7 +26,11 @@ def _scatter(numbers: Array, factors: Array) -> Sparse:
 
 
 class QuadUnknowns:
-    """`edges` and `nodes` map unknowns to local coefficients; `sides` numbers the mesh's edges."""
+    """`edges` and `nodes` map unknowns to local coefficients; `sides` numbers the mesh's edges.
+
+    Each local function is one unknown times a factor. That is the Bloch phase across a periodic
+    wall, a sign where the element runs against its side, and 0 where the function is dropped.
+    """
 
     def __init__(
         self, topology: Any, mesh: QuadMesh, order: int, walls: tuple[Walls, Walls]
@@ -34,15 +38,15 @@ class QuadUnknowns:
         self._order, self._dtype = order, np.result_type(*(axis.phase for axis in walls))
         vertex, vertex_factor = self._tied(mesh, walls, np.arange(len(mesh.points))[None])
         ends, factor = self._tied(mesh, walls, topology.facets)
-        factor[ends[0] == ends[1]] = 0
+        factor[ends[0] == ends[1]] = 0  # a triangle's collapsed side
         side = np.unique(np.sort(ends, axis=0), axis=1, return_inverse=True)[1].ravel()
         facets = topology.t2f.T
         self.sides, self._factors = side[facets], factor[facets]
         # A side runs from the lower to the higher of its tied ends.
         starts = mesh.quads[:, [first for first, *_ in SIDES]]
-        self._signs = np.where(
-            (starts == topology.facets[0][facets]) == (ends[0] < ends[1])[facets], 1, -1
-        )
+        along_facet = starts == topology.facets[0][facets]
+        facet_rises = (ends[0] < ends[1])[facets]
+        self._signs = np.where(along_facet == facet_rises, 1, -1)
         self.edges = self._edge_scatter()
         self.nodes = self._node_scatter(vertex[0][mesh.quads], vertex_factor[mesh.quads])
 
@@ -52,6 +56,7 @@ class QuadUnknowns:
         for wall, twin, condition in zip(mesh.wall, mesh.twin, walls, strict=True):
             low, high = (wall[ends] < 0).all(axis=0), (wall[ends] > 0).all(axis=0)
             if condition.span.glued:
+                # A half turn maps this wall onto itself, and one point, the pivot, onto itself too.
                 sign = -1 if walls[0].electric != condition.electric else 1
                 turned = high & (twin[ends] >= 0).any(axis=0)
                 pivot = ~turned & high & ~np.isin(ends, twin).any(axis=0)
@@ -76,9 +81,9 @@ class QuadUnknowns:
         numbers, factors = self._tables((2, order, order + 1), taken)
         for number, (*_, direction, position) in enumerate(SIDES):
             numbers[:, direction, :, position] = order * self.sides[:, [number]] + degree
-            factors[:, direction, :, position] = self._factors[:, [number]] * self._signs[
-                :, [number]
-            ] ** (degree + 1)
+            # Reversing a side turns the field over, and its odd polynomials back again.
+            signs = self._signs[:, [number]] ** (degree + 1)
+            factors[:, direction, :, position] = self._factors[:, [number]] * signs
 
         def local_order(table: Array) -> Array:
             parts = table[:, 0], table[:, 1].transpose(0, 2, 1)
@@ -94,7 +99,8 @@ class QuadUnknowns:
         for number, (i, j) in enumerate(_CORNERS):
             numbers[:, i, j], factors[:, i, j] = vertices[:, number], vertex_factors[:, number]
         for number, (*_, direction, position) in enumerate(SIDES):
-            place = (slice(None), *(slice(2, None), position)[:: 1 - 2 * direction])
+            every, bubbles = slice(None), slice(2, None)
+            place = (every, position, bubbles) if direction else (every, bubbles, position)
             numbers[place] = first + (order + 1) * self.sides[:, [number]] + degree
             factors[place] = self._factors[:, [number]] * self._signs[:, [number]] ** degree
         return _scatter(numbers, factors)

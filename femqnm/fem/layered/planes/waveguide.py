@@ -1,4 +1,9 @@
-"""The TM, TE and TEM modes of a uniform cross-section, by two dense eigenproblems."""
+"""The TM, TE and TEM modes of a uniform cross-section, by two dense eigenproblems.
+
+The edge space splits into three orthogonal parts. The gradients of the nodal space are the TM
+modes. The fields that have a curl are the TE modes. The few that are left are TEM: static fields
+between separate pieces of metal, or round the periodic cell.
+"""
 
 from __future__ import annotations
 
@@ -54,7 +59,9 @@ class Waveguide:
     def __init__(self, plane: Plane, metal: Array, size: float) -> None:
         free_edges, free_nodes = plane.free(metal)
         self.edges, self.nodes = plane.ordered(free_edges), np.flatnonzero(free_nodes)
-        self.plane, self.size, self._floor = plane, size, 1e-5 / size**2
+        self.plane, self.size = plane, size
+        self._floor = 1e-5 / size**2  # a smaller cutoff is a rounded 0
+        # Samples on the open cells: of all edge unknowns, and then of the free ones.
         self.curl_rows = np.flatnonzero(~metal[plane.curls.cell])
         self._fields = plane.edges.matrix[np.flatnonzero(~metal[plane.edges.cell])]
         self._curls = plane.curls.matrix[self.curl_rows]
@@ -113,19 +120,16 @@ class Waveguide:
         That has none of the gradients which would crowd the null space of B^H B.
         """
         source, solve = adjoint(self.curl), self._mass[1]
-        large = len(self.edges) >= _DENSE_SOLVE
-        operator = (
-            _inverse_form(self._mass[0], self.curl)
-            if large
-            else self.curl @ solve(source.toarray())
-        )
+        if len(self.edges) >= _DENSE_SOLVE:
+            operator = _inverse_form(self._mass[0], self.curl)
+        else:
+            operator = self.curl @ solve(source.toarray())
         cutoffs, vectors = scipy.linalg.eigh(
             operator, driver="evd", overwrite_a=True, check_finite=False
         )
         count = _spoiled(cutoffs)
-        cutoffs[:count] = (
-            np.linalg.norm(self.field @ solve(source @ vectors[:, :count]), axis=0) ** 2
-        )
+        fields = solve(source @ vectors[:, :count])
+        cutoffs[:count] = np.linalg.norm(self.field @ fields, axis=0) ** 2
         return cutoffs, np.ascontiguousarray(vectors)
 
     def amplitudes(self, modes: GuidedModes, free: Array | slice = slice(None)) -> DenseAmplitudes:
@@ -160,6 +164,7 @@ class Waveguide:
         return CurlWaves((table,), modes.te_cutoffs)
 
     def _padded(self, rows: tuple[Array, ...], cutoffs: tuple[Array, Array]) -> DenseAmplitudes:
+        """The TM and the TE rows as one map. The shorter set gets zero rows of a high cutoff."""
         count = max(map(len, rows))
         matrix = np.zeros((2, count, rows[0].shape[1]), np.result_type(*rows))
         table = np.full((2, count), 1e6 / self.size**2)
@@ -190,11 +195,13 @@ def _inverse_form(mass: Sparse, rows: Sparse) -> Array:
     """
     order = scipy.sparse.csgraph.reverse_cuthill_mckee(mass.tocsr(), symmetric_mode=True)
     mass, rows = mass[order][:, order].tocsr(), rows[:, order].tocsc()
+    # Each block ends past everything that the blocks before it couple to.
     ends = [0]
     while ends[-1] < len(order):
         reach = mass.indices[: mass.indptr[ends[-1]]].max(initial=0) + 1
         ends.append(min(max(reach, ends[-1] + _LEAST_BLOCK), len(order)))
     blocks = [slice(*pair) for pair in itertools.pairwise(ends)]
+    # Eliminate forwards, then substitute backwards.
     inverses: list[Array] = []
     parts: list[Array] = []
     for before, block in zip([None, *blocks], blocks, strict=False):
@@ -219,7 +226,9 @@ def _complement(mass: Sparse, solve: _Solve, modes: list[tuple[Sparse, Array]]) 
         return np.zeros((0, mass.shape[0]))
     seed = np.random.default_rng(0).standard_normal((mass.shape[0], count))
     fields = solve((np.sqrt(mass.diagonal())[:, None] * seed).astype(mass.dtype))
-    for _ in range(2):
-        fields -= solve(np.add(*(m @ (v @ (adjoint(v) @ (adjoint(m) @ fields))) for m, v in modes)))
+    for _ in range(2):  # the second pass removes the first one's rounding
+        for source, vectors in modes:
+            shares = adjoint(vectors) @ (adjoint(source) @ fields)
+            fields -= solve(source @ (vectors @ shares))
     factor = np.linalg.cholesky(adjoint(fields) @ (mass @ fields))
     return np.asarray(np.linalg.solve(factor, adjoint(mass @ fields)))

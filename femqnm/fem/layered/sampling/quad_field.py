@@ -50,6 +50,7 @@ class OnQuads:
         cell = np.zeros(len(points), dtype=int)
         cell[found[0]] = found[1]
         self.cell, shapes = cell.reshape(grid.shape), plane.shapes[cell]
+        # Newton's method inverts each element's map, from its middle.
         u, v = np.full((2, len(points)), 0.5)
         for _ in range(_NEWTON_STEPS):
             place, along, across = _mapped(shapes, u, v)
@@ -83,7 +84,8 @@ def quad_coefficients(plane: QuadPlane, edges: Array, waves: tuple[Waves, Waves]
     reach = [abs(axis.alpha).max() for axis in waves]
     turns = abs(sides.real) * reach[0] + abs(sides.imag) * reach[1]
     counts = 2 * np.ceil((plane.order + 1 + 0.3 * np.maximum(turns[:, :2], turns[:, 2:])) / 2)
-    lit, parts = local.any(axis=1), [np.zeros((3, 0), complex)]
+    lit = local.any(axis=1)
+    parts = [np.zeros((3, 0), complex)]  # each quadrature point's place, and weighted E_x and E_y
     for rule in np.unique(counts[lit], axis=0):
         cells = lit & (counts == rule).all(axis=1)
         (u, u_weights), (v, v_weights) = (polynomials.gauss(int(count)) for count in rule)

@@ -27,6 +27,7 @@ class Solution:
     ) -> None:
         self.model, self.k, self.vector = model, k, vector
         self.incident = np.zeros(len(model.channels[0])) if incident is None else incident
+        # A point this near to an interface is on it.
         self._close = 1e-12 * model.layout.size + model.layout.swelling
 
     @cached_property
@@ -40,7 +41,9 @@ class Solution:
         found = []
         for gap in model.gaps:
             front, back = (isinstance(end, HalfSpace) for end in gap.ends)
-            start = depths[next(runs).layers.start] if gap.media else 0.0 if front else depths[-1]
+            start = 0.0 if front else depths[-1]  # for a bare half-space
+            if gap.media:
+                start = depths[next(runs).layers.start]
             stop = start + sum(medium.thickness for medium in gap.media)
             field = UniformField(gap, self.k, self.vector, incident, model.layout.size)
             found.append((-np.inf if front else start, np.inf if back else stop, start, field))
@@ -96,11 +99,9 @@ class Solution:
     ) -> Iterator[Array]:
         """Each mode of the openings goes as sinh between the faces, and div E = 0 gives E_z."""
         pattern, first = self.model.layout.patterns[group.run.layers[0]], group.mesh.slices[0]
-        face, metal, modes = (
-            group.faces[0],
-            pattern.metal[first.labels],
-            group.guides[0].faces[0][1],
-        )
+        face = group.faces[0]
+        metal = pattern.metal[first.labels]
+        _, modes = group.guides[0].faces[0]
         section = Waveguide(face.plane, metal, self.model.layout.size)
         mass = (adjoint(section.field) @ section.field).astype(complex)
         stiffness = adjoint(section.gradient) @ mass @ section.gradient
@@ -109,6 +110,7 @@ class Solution:
         decay = np.sqrt(modes.cutoffs - complex(self.k) ** 2 * pattern.dielectrics[0, 0])
         for depth in depths:
             value, slope = between_faces(decay, pattern.thickness, depth, *ends)
+            # Only TM modes have an E_z, whose gradient is their slope times kappa^2 / g^2.
             slope = slope * modes.cutoffs / decay**2 * [[1], [0]]
             currents = modes.backward(np.stack([value, slope]))
             nodes = np.zeros(face.plane.gradient.shape[1], complex)

@@ -54,7 +54,8 @@ class _Sum:
         parts = cos * tm - sin * te, sin * tm + cos * te, e_z.reshape(cos.shape)
         if self.frame:
             return self._skew(self.frame, parts, kept)
-        (fx, hx), (fy, hy) = [t[:, kept[0]] for t in self.x], [t[:, kept[1]] for t in self.y]
+        fx, hx = (table[:, kept[0]] for table in self.x)
+        fy, hy = (table[:, kept[1]] for table in self.y)
         tables = zip((hx, fx, fx), parts, (fy, hy, fy), strict=True)
         return np.stack([np.linalg.multi_dot([a, part, b.T]) for a, part, b in tables], axis=-1)
 
@@ -65,10 +66,9 @@ class _Sum:
         origin = np.outer(
             *(axis.values(np.zeros(1))[0][0, i] for axis, i in zip(self.waves, kept, strict=True))
         ).ravel()
-        x, y = (
-            np.exp(1j * np.outer(p, v))
-            for p, v in zip(self.points, (vectors.real, vectors.imag), strict=True)
-        )
+        x = np.exp(1j * np.outer(self.points[0], vectors.real))
+        y = np.exp(1j * np.outer(self.points[1], vectors.imag))
+        # E_x and E_y expand in h = i f.
         scaled = (
             part.ravel() * origin * unit for part, unit in zip(parts, (1j, 1j, 1), strict=True)
         )
@@ -117,14 +117,14 @@ class UniformField:
         return None
 
     def _low(self, depth: float) -> tuple[Array, Array]:
+        """e and e_z of each line at a depth."""
         gap = self.gap
         if beyond := self._outside(depth):
             side, end, distance = beyond
             normal = admittance.normal_wavenumber(self.k, end.epsilon, gap.line_cutoffs)
             incident = self.incident[end.side]
-            leaving = (self.lines[:, gap.vertices[side]] - incident) * np.exp(
-                1j * normal * distance
-            )
+            on_face = self.lines[:, gap.vertices[side]]
+            leaving = (on_face - incident) * np.exp(1j * normal * distance)
             arriving = incident * np.exp(-1j * normal.real * distance)
             slope = (2 * side - 1) * 1j * normal * (leaving - arriving)
             return leaving + arriving, -np.sqrt(gap.line_cutoffs) * slope / normal**2
@@ -145,6 +145,7 @@ class UniformField:
         cutoffs, cos, sin = directions_of(self.waves)
         # Tapering the last orders keeps the ripples of a cut series near the metal's edges.
         weights = np.exp(-6 * (cutoffs / self.reach**2) ** 3).reshape(len(self.waves[0].alpha), -1)
+        # The waves that are lines are left out, and get a harmless cutoff.
         m, n = np.divmod(gap.plan.wave, len(gap.waves[1].alpha))
         solved, new = gap.plan.orders, [waves.walls.orders(self.reach) for waves in gap.waves]
         weights[solved[0][m] - new[0][0], solved[1][n] - new[1][0]] = 0
@@ -164,9 +165,9 @@ class UniformField:
         step, eigenvalue = 1 - 2 * side, self.k**2
         far, load = self.gap.ends[1 - side], None
         if isinstance(far, HalfSpace):
-            load = admittance.half_space(
-                eigenvalue, Medium(math.inf, far.epsilon), cutoffs, cutoffs
-            )[0]
+            beyond = Medium(math.inf, far.epsilon)
+            load = admittance.half_space(eigenvalue, beyond, cutoffs, cutoffs)[0]
+        # From the far end back to the face, each layer's field behind it over that in front.
         ratios = []
         for medium in self.gap.media[::-step]:
             same, across, _ = admittance.layer(eigenvalue, medium, cutoffs, cutoffs)
@@ -175,6 +176,7 @@ class UniformField:
         return np.cumprod([np.ones((2, cutoffs.size)), *ratios[::-1]], axis=0)[::step]
 
     def _high(self, depth: float, chosen: Array) -> tuple[Array, Array]:
+        """e, shape (TM or TE, wave), and e_z of the `chosen` evanescent waves at a depth."""
         cutoffs, values = (part[..., chosen] for part in self._series)
         if beyond := self._outside(depth):
             side, end, distance = beyond

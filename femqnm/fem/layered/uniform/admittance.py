@@ -56,6 +56,7 @@ def wavenumber(eigenvalue: complex | Array) -> Array:
 def normal_wavenumber(k: complex | Array, epsilon: float | Array, cutoff: Array) -> Array:
     """k_z of an outgoing wave, continued to complex k with each cut running straight down."""
     k, kappa = np.asarray(k) * np.sqrt(epsilon), np.sqrt(cutoff)
+    # sqrt(k - kappa) sqrt(k + kappa), with each argument turned so as to turn its cut.
     turn = cmath.exp(0.25j * cmath.pi)
     normal = np.sqrt(-1j * (k - kappa)) * turn * np.sqrt(1j * (k + kappa)) / turn
     normal = np.where(kappa == 0, k, normal)
@@ -82,15 +83,17 @@ def half_space(
 
 
 def layer(eigenvalue: complex, medium: Medium, cutoffs: Array, screened: Array) -> TwoPort:
-    """One layer: y coth(g d) on each face, and -y / sinh(g d) between them."""
+    """One layer: y coth(g d) on each face, and -y / sinh(g d) between them. Each is (2, waves)."""
     y, decay = half_space(eigenvalue, medium, cutoffs, screened)
     depth = medium.thickness * decay
     # Most waves never reach the far face, and their exponentials would underflow slowly.
     felt = depth.real < 30
     through = np.exp(-depth[felt])
+    # A film is so thin that the plain difference would lose its digits.
     scale = 1 / (-np.expm1(-2 * depth[felt]) if medium.conductor else 1 - through**2)
     coth, csch = np.ones_like(depth), np.zeros_like(depth)
-    coth[felt], csch[felt] = (1 + through**2) * scale, 2 * through * scale
+    coth[felt] = (1 + through**2) * scale
+    csch[felt] = 2 * through * scale
     same = y * coth
     return same, y * -csch, same
 
@@ -109,7 +112,8 @@ def cascade(eigenvalue: complex, media: Sequence[Medium], cutoffs: Array) -> Two
     for medium in media[1:]:
         same, across, _ = layer(eigenvalue, medium, cutoffs, cutoffs)
         joint = back + same
-        front, back = front - mutual**2 / joint, same - across**2 / joint
+        front = front - mutual**2 / joint
+        back = same - across**2 / joint
         mutual = -mutual * across / joint
     return front, mutual, back
 
@@ -131,7 +135,10 @@ def looking_into(
 def transfer(k: Array, media: Sequence[Medium], cutoffs: Array) -> tuple[Array, ...]:
     """A, B, C and D of the layers' chain matrix times `through`, and `through`, for any waves.
 
-    They have no poles, so they also serve waves that resonate between the faces.
+    One layer's matrix is [[cosh(gd), sinh(gd) / y], [y sinh(gd), cosh(gd)]], and `through` is the
+    product of their exp(-gd). That factor keeps them finite however thick the layers are. They have
+    no poles, so they also serve waves that resonate between the faces. Each has the shape
+    (TM or TE, *the shape of k and `cutoffs` together).
     """
     shape = 2, *np.broadcast_shapes(k.shape, cutoffs.shape)
     a, d, through = np.ones((3, *shape), complex)
@@ -139,11 +146,11 @@ def transfer(k: Array, media: Sequence[Medium], cutoffs: Array) -> tuple[Array, 
     for medium in media:
         load, scale = medium.load(k * k), medium.scale(k * k)
         ratios = [1.0] if medium.ratio == 1 else [medium.ratio, 1.0]
-        square = np.array([ratio * cutoffs - load for ratio in ratios], complex)
-        depth = np.sqrt(square) * medium.thickness + 1e-150
+        square = np.array([ratio * cutoffs - load for ratio in ratios], complex)  # g^2
+        depth = np.sqrt(square) * medium.thickness + 1e-150  # never 0, for the division
         rise = np.expm1(-depth)
         sinh = -rise * (2 + rise) / (2 * depth) * medium.thickness  # times exp(-gd) / g
-        cosh = 1 + rise + rise**2 / 2
+        cosh = 1 + rise + rise**2 / 2  # times exp(-gd)
         series = np.stack([-sinh[0] * square[0] / load, sinh[-1]]) / scale
         shunt = np.stack([-sinh[0] * load, sinh[-1] * square[-1]]) * scale
         a, b = a * cosh + b * shunt, a * series + b * cosh
@@ -153,12 +160,15 @@ def transfer(k: Array, media: Sequence[Medium], cutoffs: Array) -> tuple[Array, 
 
 
 def thin_sheet(thickness: float, cutoffs: Array) -> tuple[Array, Array]:
-    """y11 and y12 of static modes in a sheet, less those of a linear field, over kappa^2."""
+    """y11 and y12 of static modes in a sheet, less those of a linear field, over kappa^2.
+
+    With x = kappa d, a static mode has d y = x coth(x) and -x / sinh(x). A field that is linear
+    in z gives the first two terms of their series: 1 + x^2 / 3 and -1 + x^2 / 6.
+    """
     square = cutoffs * thickness**2
+    small = square < 1e-4  # where the difference is the next term
     x = np.sqrt(np.clip(square, 1e-4, None))
-    same = (x / np.tanh(x) - 1) / x**2 - 1 / 3
-    across = (1 - x / np.sinh(np.minimum(x, 50))) / x**2 - 1 / 6
-    small = square < 1e-4
-    return thickness * np.where(small, -square / 45, same), thickness * np.where(
-        small, -7 * square / 360, across
-    )
+    same = np.where(small, -square / 45, (x / np.tanh(x) - 1) / x**2 - 1 / 3)
+    sinh = np.sinh(np.minimum(x, 50))
+    across = np.where(small, -7 * square / 360, (1 - x / sinh) / x**2 - 1 / 6)
+    return thickness * same, thickness * across

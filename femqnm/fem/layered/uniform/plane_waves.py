@@ -30,6 +30,12 @@ def _dyadic(y: Array, vectors: Array) -> Array:
     return np.asarray(y[1][..., None, None] * np.eye(2) + excess[..., None, None] * along)
 
 
+def _curl_squared(vectors: Array) -> Array:
+    """The matrices on x and y that give |kx E_y - ky E_x|^2."""
+    across = vectors[..., ::-1] * [-1, 1]
+    return np.asarray(across[..., None] * across[..., None, :])
+
+
 def _end_load(end: End, k: Array, cutoffs: Array) -> tuple[Any, Any]:
     """The field and the current at an end that nothing drives; a face counts as a short."""
     if isinstance(end, HalfSpace):
@@ -39,18 +45,24 @@ def _end_load(end: End, k: Array, cutoffs: Array) -> tuple[Any, Any]:
 
 
 class GapResponse:
-    """A gap's exact answer to waves with these cutoffs, with TM and TE as the first axis."""
+    """A gap's exact answer to waves with these cutoffs, with TM and TE as the first axis.
+
+    Each end has a solution that obeys the other end's condition, carried to it by the chain matrix.
+    Every response is one of those over their Wronskian, which vanishes at the gap's resonances.
+    """
 
     def __init__(self, gap: UniformRun, k: Array, cutoffs: Array) -> None:
         a, b, c, d, through = admittance.transfer(k, gap.media, cutoffs)
-        (e1, j1), (e2, j2) = (_end_load(end, k, cutoffs) for end in gap.ends)
+        front_field, front_current = _end_load(gap.ends[0], k, cutoffs)
+        back_field, back_current = _end_load(gap.ends[1], k, cutoffs)
         # The field and the current at each end, with the other end left to itself.
-        self._fields = a * e2 + b * j2, d * e1 + b * j1
-        self._currents = c * e2 + d * j2, c * e1 + a * j1
-        self._ends, self._through = (e1, e2), through
-        total = e1 * self._currents[0] + j1 * self._fields[0]
-        floor = 0.0 if not gap.faces else _SMALLEST * sum(m.thickness for m in gap.media)
-        self._total = np.where(np.abs(total) < floor, floor, total) if e1 == 0 == e2 else total
+        self._fields = a * back_field + b * back_current, d * front_field + b * front_current
+        self._currents = c * back_field + d * back_current, c * front_field + a * front_current
+        self._through = through
+        self._total = front_field * self._currents[0] + front_current * self._fields[0]
+        if gap.faces and front_field == 0 == back_field:
+            floor = _SMALLEST * sum(medium.thickness for medium in gap.media)
+            self._total = np.where(np.abs(self._total) < floor, floor, self._total)
 
     def at_face(self, side: int) -> Array:
         """The admittance that a face sees."""
@@ -77,56 +89,62 @@ def line_admittances(gap: UniformRun, k: complex) -> Array:
     return y
 
 
+def _orders_round(gap: UniformRun, steps: Array, frame: Frame) -> Array:
+    """The lattice's orders in a box that holds every wave below `near`, shape (wave, axis)."""
+    walls = [waves.walls for waves in gap.waves]
+    counts = (gap.plan.near * max(map(abs, frame.axes)) / steps).astype(int) + 1
+    for number, axis in enumerate(walls):
+        if axis.span.highest_order is not None:
+            counts[number] = axis.span.highest_order + axis.zone_edge
+    orders = np.array(list(itertools.product(*(range(-n, n + 1) for n in counts))))
+    return orders[orders.sum(axis=1) % 2 == 0] if walls[1].span.glued else orders
+
+
 class PlaneWaves:
     """`vectors[wave]` are those of the walls. Amplitudes are [wave, face and x or y, vector]."""
 
     def __init__(self, gap: UniformRun, orders: Array | None = None) -> None:
-        self.gap, walls = gap, [waves.walls for waves in gap.waves]
+        self.gap = gap
+        walls = [waves.walls for waves in gap.waves]
         frame = walls[0].span.frame or Frame((1.0, 1.0))
         steps = np.array([2 * np.pi / axis.span.period for axis in walls])
         origin = np.array([axis.turns - round(axis.turns) for axis in walls])
         duals = np.array([[dual.real, dual.imag] for dual in frame.duals])
         if orders is None:
-            counts = (gap.plan.near * max(map(abs, frame.axes)) / steps).astype(int) + 1
-            for number, axis in enumerate(walls):
-                if axis.span.highest_order is not None:
-                    counts[number] = axis.span.highest_order + axis.zone_edge
-            orders = np.array(list(itertools.product(*(range(-n, n + 1) for n in counts))))
-            orders = orders[
-                np.linalg.norm((origin + orders) * steps @ duals, axis=1) < gap.plan.near
-            ]
-            orders = orders[(orders.sum(axis=1) % 2 == 0) | (not walls[1].span.glued)]
-        self.orders, self._alpha = orders, (origin + orders) * steps
-        self.vectors = self._alpha @ duals
+            orders = _orders_round(gap, steps, frame)
+            sizes = np.linalg.norm((origin + orders) * steps @ duals, axis=1)
+            orders = orders[sizes < gap.plan.near]
+        self.orders = orders
+        self._alpha = (origin + orders) * steps  # along the frame's axes
+        self.vectors = self._alpha @ duals  # along x and y
         self._expansions: dict[int, Sparse] = {}
 
     def _expansion(self, gap: UniformRun) -> Sparse:
         """From the TM and TE amplitudes of one sector's waves to x and y of the plane waves."""
         if id(gap) not in self._expansions:
-            (fx, hx), (fy, hy) = (
-                waves.overlaps(alpha) for waves, alpha in zip(gap.waves, self._alpha.T, strict=True)
-            )
-            # A plane wave meets at most a sine and a cosine along each axis.
-            m, n = (np.argsort(-(abs(f) + abs(h)), axis=1)[:, :2] for f, h in ((fx, hx), (fy, hy)))
-            number = np.arange(len(m))[:, None, None]
-            m, n = m[:, :, None], n[:, None]
-            wave = m * fy.shape[1] + n
-            x, y, cos, sin = (
-                hx[number, m] * fy[number, n],
-                fx[number, m] * hy[number, n],
-                gap.cos[wave],
-                gap.sin[wave],
-            )
-            values = np.array([[x * cos, -x * sin], [y * sin, y * cos]]).conj()
-            index = np.arange(2).reshape(2, 1, 1, 1)
-            rows, columns = np.broadcast_arrays(
-                2 * number + index[:, None], wave + index * len(gap.cos), values
-            )[:2]
-            shape = 2 * len(number), 2 * len(gap.cos)
-            self._expansions[id(gap)] = scipy.sparse.csr_matrix(
-                (values.ravel(), (rows.ravel(), columns.ravel())), shape
-            )
+            self._expansions[id(gap)] = self._expand(gap)
         return self._expansions[id(gap)]
+
+    def _expand(self, gap: UniformRun) -> Sparse:
+        fx, hx = gap.waves[0].overlaps(self._alpha[:, 0])  # (plane wave, the axis's wave)
+        fy, hy = gap.waves[1].overlaps(self._alpha[:, 1])
+        # A plane wave meets at most a sine and a cosine along each axis, so four of their products.
+        # The arrays below are (plane wave, of the two along x, of the two along y).
+        m = np.argsort(-(abs(fx) + abs(hx)), axis=1)[:, :2, None]
+        n = np.argsort(-(abs(fy) + abs(hy)), axis=1)[:, None, :2]
+        number = np.arange(len(m))[:, None, None]
+        wave = m * fy.shape[1] + n
+        x = hx[number, m] * fy[number, n]
+        y = fx[number, m] * hy[number, n]
+        cos, sin = gap.cos[wave], gap.sin[wave]
+
+        # Two more axes go in front: the plane wave's x or y, and the sector's TM or TE.
+        values = np.array([[x * cos, -x * sin], [y * sin, y * cos]]).conj()
+        second = np.arange(2).reshape(2, 1, 1, 1)
+        rows = np.broadcast_to(2 * number + second[:, None], values.shape)
+        columns = np.broadcast_to(wave + second * len(gap.cos), values.shape)
+        shape = 2 * len(number), 2 * len(gap.cos)
+        return scipy.sparse.csr_matrix((values.ravel(), (rows.ravel(), columns.ravel())), shape)
 
     def amplitudes(self, gap: UniformRun, vectors: Array) -> Array:
         """Those of vectors in the sector that `gap` belongs to."""
@@ -145,35 +163,29 @@ class PlaneWaves:
             result[face.unknowns] += waves.backward(np.ascontiguousarray(spread))
 
     def _exact(self, k: Array, vectors: Array) -> list[Array]:
+        """y of one face, or y11, y12 and y22 of two, each of shape (k, wave, x or y, x or y)."""
         response = GapResponse(self.gap, k[:, None], (vectors**2).sum(axis=-1))
-        on_faces = [response.at_face(side) for side in self.gap.sides]
-        return [
-            _dyadic(y, vectors)
-            for y in (
-                on_faces if len(on_faces) == 1 else (on_faces[0], -response.across(), on_faces[1])
-            )
-        ]
+        entries = [response.at_face(side) for side in self.gap.sides]
+        if len(entries) == 2:
+            entries.insert(1, -response.across())
+        return [_dyadic(y, vectors) for y in entries]
 
     def admittances(self, k: Array, q: Array, chosen: Array) -> Array:
-        """The matrices on the amplitudes of some waves, shape (k, wave, row, column)."""
+        """The matrices on the amplitudes of some waves at the tilts q: (k, wave, row, column)."""
         untilted = self.vectors[chosen]
         tilted = untilted + q[:, None]
-        parts, cutoffs = self._exact(k, tilted), (untilted**2).sum(axis=1)
+        parts = self._exact(k, tilted)
         if (high := self.high[chosen]).any():
-            before, after = (v[..., high, ::-1] * [-1, 1] for v in (untilted, tilted))
-            change = (
-                after[..., None] * after[..., None, :] - before[..., None] * before[..., None, :]
-            )
-            held = zip(
-                self._exact(k, untilted[None, high]),
-                self.gap.static_weights(cutoffs[high]),
-                strict=True,
-            )
-            for part, (plain, static) in zip(parts, held, strict=True):
-                part[:, high] -= plain + static[:, None, None] * change
-        return (
-            parts[0] if len(parts) == 1 else np.block([[parts[0], parts[1]], [parts[1], parts[2]]])
-        )
+            # The condensed terms hold a high wave's untilted admittance, and the tilt's matrices
+            # the change of its static energy, which goes as its curl squared. Both are taken away.
+            plain = self._exact(k, untilted[None, high])
+            static = self.gap.static_weights((untilted[high] ** 2).sum(axis=1))
+            change = _curl_squared(tilted[:, high]) - _curl_squared(untilted[high])
+            for part, held, weight in zip(parts, plain, static, strict=True):
+                part[:, high] -= held + weight[:, None, None] * change
+        if len(parts) == 1:
+            return parts[0]
+        return np.block([[parts[0], parts[1]], [parts[1], parts[2]]])
 
     @cached_property
     def high(self) -> Array:
