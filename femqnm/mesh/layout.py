@@ -33,6 +33,7 @@ from femqnm.mesh.plan import MeshPlan
 # Each mirror halves their number.
 _THIN_GAP_ALIGNED = 1 / 150
 _THIN_GAP_SLANTED = 1 / 30
+_DEEP = 4.0  # wavelengths. A thicker layer is sliced so that it gathers no more phase error.
 _BACK_SKIN = 8.0  # the e-foldings of a metal back that are solved, if it is a poor conductor
 
 # Per axis: whether the low and the high wall is magnetic, or None if the mesh must suit both.
@@ -47,7 +48,7 @@ class Span:
     high wall is then `glued` to itself, end to end.
 
     If the whole cell is uniform along the axis, the axis has no elements. The field is then a sum
-    of Floquet waves up to `highest_order`.
+    of the Floquet waves whose orders, without their signs, are in `orders`.
     """
 
     period: float
@@ -55,12 +56,12 @@ class Span:
     origin: float = 0.0
     frame: Frame | None = None  # if it is skew
     glued: bool = False
-    highest_order: int | None = None
+    orders: range | None = None
 
     @property
     def uniform(self) -> bool:
         """Whether Floquet waves stand in for elements."""
-        return self.highest_order is not None
+        return self.orders is not None
 
     @property
     def length(self) -> float:
@@ -79,8 +80,8 @@ class LayerRun:
 class Layout:
     """A stack as runs of layers. `may_mirror` says per axis whether the incidence allows it.
 
-    `highest_orders` has, for each axis, the last Floquet order that can be a port. It is used where
-    the cell is uniform along that axis. Without it, both axes get elements in any case.
+    `port_orders` has, for each axis, the Floquet orders that can be ports. They are used where the
+    cell is uniform along that axis. Without them, both axes get elements in any case.
     The model of each conductor holds down to the wave number `lowest`.
     """
 
@@ -92,7 +93,7 @@ class Layout:
         may_mirror: tuple[bool, bool],
         plan: MeshPlan,
         frame: Frame,
-        highest_orders: tuple[int, ...] | None = None,
+        port_orders: tuple[range, ...] | None = None,
         lowest: float | None = None,
     ) -> None:
         self.stack, self.wavenumber, self.accuracy, self.plan = stack, wavenumber, accuracy, plan
@@ -107,7 +108,7 @@ class Layout:
         self.patterns = self._patterns()
         # Lossy sheets without thickness are given a little, which moves the faces behind them.
         self.swelling = max(sum(p.thickness for p in self.patterns) - stack.thickness, 0.0)
-        uniform = [bool(highest_orders) and self._is_uniform(axis) for axis in (0, 1)]
+        uniform = [bool(port_orders) and self._is_uniform(axis) for axis in (0, 1)]
         self._choose_volumes(STRICT_TOLERANCE if any(uniform) else TOLERANCE)
         self.depths = np.cumsum([0.0, *(pattern.thickness for pattern in self.patterns)])
         plan.require(
@@ -129,9 +130,9 @@ class Layout:
             ],
         )
         spans = [self._span(axis, may_mirror[axis]) for axis in (0, 1)]
-        for axis, highest in enumerate(highest_orders or ()):
+        for axis, orders in enumerate(port_orders or ()):
             if uniform[axis]:
-                spans[axis] = replace(spans[axis], highest_order=highest)
+                spans[axis] = replace(spans[axis], orders=orders)
         self.spans = spans[0], spans[1]
         self.runs = plan.keep("runs", self._runs)
 
@@ -336,7 +337,10 @@ class Layout:
 
     def longest_slice(self, run: LayerRun, layer: int) -> float:
         """The same along z, where a wave gathers its phase error over the whole layer."""
-        return self.wavelength(range(layer, layer + 1)) / (1.4 * self.grading(run).per_wavelength)
+        wavelength, grading = self.wavelength(range(layer, layer + 1)), self.grading(run)
+        # The error per wavelength goes as the length of an element to the power 2 p.
+        excess = max(self.patterns[layer].thickness / wavelength / _DEEP, 1.0)
+        return wavelength / (1.4 * grading.per_wavelength) / excess ** (0.5 / grading.order)
 
     def distance(self, layer: int, depth: float) -> float:
         """How far a layer is from the plane z = depth."""

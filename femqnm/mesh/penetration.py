@@ -3,7 +3,7 @@
 A surface impedance, or the two-sided one of a film, takes the field inside as changing with depth
 alone. It reaches in by the skin depth or the thickness, whichever is less. So the model holds while
 that reach is small against every length along the surface: the conductor's width, the period and
-the wavelength. benchmarks/conductor_models.py measures the error against the estimate made here.
+the wavelength. benchmarks/conductors.py measures the error against the estimate made here.
 """
 
 from __future__ import annotations

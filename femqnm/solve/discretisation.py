@@ -71,10 +71,10 @@ class Discretisation:
         fixed = (2 * self.turns * self.standing).tolist()
         self.plan.require("incidence", (self.standing.tolist(), fixed, self.tilt.axes))
         x, y = self.standing.tolist()
-        highest_orders = self.plan.keep(
-            "highest orders", lambda: self._highest_orders(frame) if reduce_uniform_axes else None
+        orders = self.plan.keep(
+            "orders", lambda: self._port_orders(frame) if reduce_uniform_axes else None
         )
-        self.layout = Layout(stack, k, accuracy, (x, y), self.plan, frame, highest_orders, lowest)
+        self.layout = Layout(stack, k, accuracy, (x, y), self.plan, frame, orders, lowest)
         self._lowest = lowest
         self._meshes: dict[SymmetryClass, dict[LayerRun, RunMesh]] = {}
         self._models: dict[SymmetryClass, StackOperator] = {}
@@ -104,11 +104,22 @@ class Discretisation:
                 reach = max(reach, _LEAST_ORDERS * 2 * np.pi / min(frame.period))
             self.tilt = Tilt((bool(tilts.real.any()), bool(tilts.imag.any())), largest, reach)
 
-    def _highest_orders(self, frame: Frame) -> tuple[int, ...]:
-        """Along each axis, the last Floquet order that can be open in a half-space."""
+    def _port_orders(self, frame: Frame) -> tuple[range, ...]:
+        """Along each axis, the sizes of the Floquet orders that can be open in a half-space."""
         index = math.sqrt(max(self.stack.front, self.stack.back or 0.0))
         reach = _PORT_ROOM * self.top * index * np.array(frame.period) / (2 * np.pi)
-        return tuple((reach + self._off_centre).astype(int).tolist())
+        return tuple(range(int(highest) + 1) for highest in reach + self._off_centre)
+
+    def of_one_order(self, light: int, axis: int, order: int) -> Discretisation:
+        """The same cell under one light, with only the orders +-`order` along a uniform axis."""
+        orders = list(self._port_orders(self.layout.frame))
+        orders[axis] = range(order, order + 1)
+        plan = MeshPlan()
+        plan.keep("orders", lambda: tuple(orders))
+        lights = [self.lights[light]]
+        return Discretisation(
+            self.stack, self.k, self.accuracy, self.memory_gb, plan, lights, lowest=self._lowest
+        )
 
     def moved(self, stack: Stack) -> Discretisation:
         """The same unknowns on a nearby stack. Raises TopologyError if the mesh cannot follow."""

@@ -195,6 +195,14 @@ def test_etched_copper_keeps_its_surface_impedance(frequency, period):
     assert needs_volumes(replace(board, conductivity=1e4), k / 100, k)
 
 
+def test_a_film_elsewhere_in_the_cell_does_not_hide_a_narrow_conductor():
+    """A patterned film invites the model of thin sheets, which has only surface impedances."""
+    rib = ribs(0.1, 0.002, 0.004, {"conductivity": 2e4})
+    film = Layer(0, 1, Rectangle((0.05, 0.1), {"sheet_resistance": 200}))
+    stack = replace(rib, layers=[*rib.layers, Layer(0.03), film])
+    assert np.abs(sweep(stack, [300]).s - sweep(stack, [300], method="fast").s).max() < 1e-6
+
+
 def test_a_poor_conductor_without_thickness_is_refused():
     with pytest.raises(InputError, match="layer.0. has thickness 0.*real thickness"):
         sweep(ribs(10, 0, 5, {"conductivity": 1}), [10])

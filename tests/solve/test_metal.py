@@ -70,6 +70,15 @@ def test_fine_resistive_strips_act_as_a_sheet_of_their_mean_conductance(angle):
     assert s[0, 1, 0] == pytest.approx(2 / (2 + Z0 / 200), abs=1e-3)
 
 
+def test_a_film_that_lies_on_a_metal_back_is_shorted():
+    film = Layer(0, 1.0, [Rectangle((6, 5), {"sheet_resistance": 50})])
+    covered, bare = (
+        sweep(Stack(8, layers, back="metal", conductivity=1e6), [8, 14], method="fast").s
+        for layers in ([Layer(1, 3), film], [Layer(1, 3)])
+    )
+    assert np.abs(covered - bare).max() < 3e-5
+
+
 def test_each_metal_has_its_own_conductivity():
     own = Layer(0.5, {"conductivity": 1e6})
     stack = Stack(4, [own, Layer(1), Layer(0.5, "metal")], conductivity=5.8e7)

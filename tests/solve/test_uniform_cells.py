@@ -8,6 +8,7 @@ import pytest
 from femqnm import Incidence, Layer, Material, Port, Rectangle, Stack, driven_field, modes, sweep
 from femqnm.mesh.accuracy import LEVELS
 from femqnm.mesh.plan import TopologyError
+from femqnm.solve.analysis import Analysis
 from femqnm.solve.discretisation import Discretisation
 from tests.exact import C, block, fresnel
 from tests.gratings import fourier_modal
@@ -45,6 +46,24 @@ def test_orders_along_the_uniform_axis_are_conical_problems(theta):
     columns = spectrum.s[0][:, chosen[:2]]
     assert np.abs(columns[chosen] - exact).max() < 1e-3
     assert np.abs(np.delete(columns, chosen, axis=0)).max() < 1e-6
+
+
+@pytest.mark.filterwarnings("ignore:the diffraction orders")
+def test_orders_that_only_a_dense_front_carries():
+    """Solved one at a time, against all at once. Some of them propagate nowhere inside."""
+    bars = [(1, 4, 0, 2), (1, 0, 0, 1), (1, 3, 0, 2)]
+    ports = [Port("front", (0, n), each) for n in (0, 1, -2) for each in ("TM", "TE")]
+    stack = grating(bars, length=14, front=25, incidence=Incidence(10, 40), ports=ports)
+    apart = sweep(stack, [10], accuracy="draft")
+    together = Analysis(stack, 10, "draft").spectrum([10])
+    assert apart.impedance.all()
+    assert np.abs(apart.s - together.s).max() < 2e-3
+
+
+def test_a_thick_birefringent_plate():
+    plate = Stack("400 nm", Layer("25 um", Material((2.3, 2.4, 2.3))))
+    exact = fresnel([193e3], [(0.025, 2.4)], 1, 1, 0, "TE")
+    assert np.abs(block(sweep(plate, [193e3]), "TE") - exact).max() < 2e-3
 
 
 def with_speck(stack):

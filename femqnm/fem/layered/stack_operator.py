@@ -135,6 +135,11 @@ class StackOperator:
         """Whether some gap is so thick that its lines are worth avoiding."""
         return any(gap.line_size > _LONG_LINE for gap in self.gaps)
 
+    @property
+    def swept_size(self) -> int:
+        """The unknowns that a sweep's factors stand for."""
+        return self.meshed if self.long_lines else self.size
+
     @cached_property
     def condensed(self) -> list[Condensed]:
         """The terms of all uniform layers and guides."""

@@ -62,10 +62,11 @@ class Walls:
         # On a skew lattice, a wave's order along one axis may be high though the wave is low.
         stretch = max(map(abs, self.span.frame.axes)) if self.span.frame else 1.0
         count = int(cutoff * stretch * self.span.period / (2 * math.pi)) + 1
-        if self.span.highest_order is not None:
-            count = self.span.highest_order
+        first = 0
+        if self.span.orders is not None:
+            first, count = self.span.orders[0], self.span.orders[-1]
         if self.span.mirrored:
-            return np.arange(count + 1)
+            return np.arange(first, count + 1)
         if self.real:
             return np.arange(-count - 1, count + 1)
         if self.standing:

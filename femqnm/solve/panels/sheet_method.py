@@ -14,6 +14,7 @@ from femqnm.fem.arrays import Array
 from femqnm.fem.sheets.board import Board
 from femqnm.fem.sheets.drawing import Drawing, NotCovered, read_stack
 from femqnm.fem.sheets.plan import RESOLUTIONS, Resolution, SheetsPlan, check_covered, make_plan
+from femqnm.mesh.penetration import USUAL_BAND, needs_volumes
 from femqnm.parallel import claim_memory
 from femqnm.solve.derivatives import small_steps
 from femqnm.solve.limits import check_cell, memory_limit
@@ -72,6 +73,8 @@ class SheetMethod:
             plan = earlier
         else:
             check_cell(problem.stack, top, top, problem.memory_gb)
+            if needs_volumes(problem.stack, USUAL_BAND * top, top):
+                raise NotCovered("a conductor is too narrow or poor for a surface impedance")
             plan = make_plan(drawing, resolution, top, tilt)
         if not {port.order for port in problem.ports} <= set(map(tuple, plan.orders.tolist())):
             raise NotCovered("a port's order is far from opening")

@@ -20,6 +20,7 @@ from femqnm.solve.sweeps.band_nodes import condensed_nodes
 from femqnm.solve.sweeps.growing_basis import Request
 from femqnm.solve.sweeps.reduced_band import ReducedBand
 from femqnm.solve.sweeps.tilted_light import TiltedLight
+from femqnm.solve.uniform_orders import order_by_order, separable_axis
 from femqnm.threads import tuned_threads
 
 SWEEP_TOP = 1.1  # a sweep's highest frequency, over the one that its mesh is made for
@@ -126,7 +127,7 @@ class Sweeper:
         if error > mesh.accuracy.sweep:
             notes.append(f"the sweep converged to {error:.1e} only")
         unknowns = max(
-            sum(mesh.model(sector).size for sector in family) for family in self.families
+            sum(mesh.model(sector).swept_size for sector in family) for family in self.families
         )
         spectra = []
         for light, total in zip(self.lights, totals, strict=True):
@@ -162,5 +163,11 @@ def layered_spectra(
     )
     ports = [ports_of(stack, k) for stack in stacks]
     check_points(len(k) * len(stacks), max(map(len, ports)), memory_gb)
+
+    def solve(part: Discretisation, listed: tuple[Port, ...]) -> Spectrum:
+        return Sweeper(part, listed).spectrum(frequencies)
+
     with tuned_threads():
+        if (axis := separable_axis(mesh, ports)) is not None:
+            return [order_by_order(mesh, *pair, axis, solve) for pair in enumerate(ports)]
         return Sweeper(mesh, *ports).spectra(frequencies)

@@ -93,10 +93,12 @@ def _orders_round(gap: UniformRun, steps: Array, frame: Frame) -> Array:
     """The lattice's orders in a box that holds every wave below `near`, shape (wave, axis)."""
     walls = [waves.walls for waves in gap.waves]
     counts = (gap.plan.near * max(map(abs, frame.axes)) / steps).astype(int) + 1
-    for number, axis in enumerate(walls):
-        if axis.span.highest_order is not None:
-            counts[number] = axis.span.highest_order + axis.zone_edge
-    orders = np.array(list(itertools.product(*(range(-n, n + 1) for n in counts))))
+    along = []
+    for count, axis in zip(counts, walls, strict=True):
+        sizes = axis.span.orders or range(count + 1)
+        highest = sizes[-1] + (axis.span.uniform and axis.zone_edge)
+        along.append([n for n in range(-highest, highest + 1) if abs(n) >= sizes[0]])
+    orders = np.array(list(itertools.product(*along)))
     return orders[orders.sum(axis=1) % 2 == 0] if walls[1].span.glued else orders
 
 

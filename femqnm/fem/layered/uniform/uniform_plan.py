@@ -88,6 +88,9 @@ class UniformPlan:
         has_tm = cos**2 * has_x + sin**2 * has_y > 0.5
         has_te = sin**2 * has_x + cos**2 * has_y > 0.5
 
+        if any(axis.span.orders and axis.span.orders[0] for axis in walls):
+            # One high order of a uniform axis is solved alone. Leave the run at least one wave.
+            low = max(low, math.sqrt(cutoffs.min()))
         low *= 1 + 1.3e-6  # so that rounding cannot put a wave on both sides
         is_low = cutoffs < low**2
         polarization, wave = np.nonzero(np.array([has_tm, has_te]) & is_low & on_lattice((x, y)))
