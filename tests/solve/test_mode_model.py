@@ -175,3 +175,11 @@ def test_the_cheap_factors_find_the_poles_of_the_full_ones(spacer, cheap_will_do
     assert len(full.roots) == 2
     assert [root.k for root in cheap.roots] == pytest.approx([r.k for r in full.roots], rel=1e-7)
     assert cheap.rough or not cheap_will_do
+
+
+def test_a_mode_behind_an_unbroken_film_of_copper_is_found():
+    # The marker makes the first layer a meshed one, and with it the film that it touches.
+    cavity = Layer(5, 9.0, [Rectangle((1, 1), Material(9 + 1e-9))])
+    cell = Stack(2, [Layer(1e-4, "metal"), cavity], back="metal", conductivity=5.8e7)
+    found = femqnm.modes(cell, 10, 1, accuracy="draft")
+    assert found.poles[0].real == pytest.approx(299.79 / (2 * 5 * 3), rel=5e-3)

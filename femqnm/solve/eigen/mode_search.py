@@ -9,6 +9,7 @@ import numpy as np
 from femqnm.cells.stack import Port
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.fem.arrays import Array
+from femqnm.fem.layered.stack_operator import StackOperator
 from femqnm.solve.discretisation import Discretisation
 from femqnm.solve.eigen.polish import Root, thresholds
 from femqnm.solve.eigen.shifted_modes import ShiftedModes, nearest_roots
@@ -17,6 +18,7 @@ _FARTHEST = 3.0  # of the frequency asked for
 _LOWEST = 0.08
 _MORE = 10  # further eigenpairs per shift once the first few do not suffice
 _MOST = 80
+_LEAKY = 15.0  # skin depths, up to which an unbroken sheet couples a mode behind it to the ports
 _LARGE = 12_000  # unknowns, beyond which few shifts are tried
 
 
@@ -43,7 +45,7 @@ class ModeSearch:
         """
         shifts = []
         for sector in mesh.sectors(self.ports):
-            rough = self.rough and bool(mesh.model(sector).hard.any())
+            rough = self.rough and _suits_rough_factors(mesh.model(sector), abs(k))
             pencil = mesh.pencil(sector, k, rough=rough)
             shifts.append(ShiftedModes(pencil, self.ports, pairs, self.backend))
         roots = nearest_roots(shifts, self.roots, self.near, self.count, reach)
@@ -104,6 +106,15 @@ class ModeSearch:
             if k > _LOWEST * self.near and abs(k - self.near) < radius + 0.01 * k
         ]
         return notes
+
+
+def _suits_rough_factors(model: StackOperator, k: float) -> bool:
+    """Whether there are good conductors to leave out, and no mode is reached only through one."""
+    for pattern in model.layout.patterns:
+        film = pattern.conductors[pattern.present[0]] if pattern.uniform else None
+        if film and film.skin_depths(k) < _LEAKY:
+            return False
+    return bool(model.hard.any())
 
 
 def search_modes(

@@ -21,6 +21,18 @@ _SAME = 1e-4
 _LARGEST_LOSS = 0.02  # of k: the move of a pole up to which perfect metal is a safe guide to it
 
 
+class _PerfectMetalPencil(Pencil):
+    """A rough pencil's factors, with no field on the metal, which halves a solve's cost."""
+
+    def __init__(self, rough: RoughPencil) -> None:
+        vars(self).update(vars(rough))
+
+    def respond(self, right: Array) -> Array:
+        openings, result = ~self.model.hard, np.zeros(right.shape, complex)
+        result[openings] = super().respond(right[openings])
+        return result
+
+
 class ShiftedModes:
     """Eigenpairs near a pencil's shift. Every mode with |k^2 - shift| < `radius` is among them.
 
@@ -56,6 +68,8 @@ class ShiftedModes:
         apart it is repeated from other mixtures of them until nothing new appears.
         """
         pencil, model = self.pencil, self.model
+        if isinstance(pencil, RoughPencil):
+            pencil = _PerfectMetalPencil(pencil)
         shares = channel_shares(model, self.ports, abs(pencil.k))
         sources = model.channel_sources(shares)
         values, vectors = np.empty(0, complex), np.empty((model.size, 0), complex)
