@@ -22,6 +22,8 @@ Result = TypeVar("Result", Modes, Spectrum)
 _SAFETY = 2.0
 # From one graded level to the next, the error is trusted to fall to this share and no lower.
 _FASTEST = 1 / 3
+# Tetrahedra round an edge cannot be made ever thinner, so from level 4 on the order alone may help.
+_FASTEST_ON_FINE_TETRAHEDRA = 1 / 2
 _SLOWEST = 0.8  # taken where the changes fall more slowly than this, or not at all
 _LUCKY = 0.05  # a change below this share of the one before may be an accident
 _FIRST_STEP = 1 / 3  # levels 1 and 2 share their order, so they differ by less than a full step
@@ -55,7 +57,7 @@ def against_finer(coarse: Result, fine: Result) -> Result:
     return with_errors(coarse, _SAFETY * distance(fine, coarse) + sweep_error)
 
 
-def remaining_errors(results: Sequence[Result]) -> Array:
+def remaining_errors(results: Sequence[Result], tetrahedra: bool = False) -> Array:
     """The mesh's error in the last of two or more graded levels, measured as `distance` is.
 
     If each change is the share r of the one before, those still to come add up to r / (1 - r)
@@ -66,7 +68,8 @@ def remaining_errors(results: Sequence[Result]) -> Array:
         return np.asarray(change * _SLOWEST / (1 - _SLOWEST))
     earlier = distance(results[-3], results[-2])
     share = change.max() / max(earlier.max(), 1e-300) * (_FIRST_STEP if len(results) == 3 else 1)
-    share = np.clip(share, _FASTEST, _SLOWEST)
+    fastest = _FASTEST_ON_FINE_TETRAHEDRA if tetrahedra and len(results) > 3 else _FASTEST
+    share = np.clip(share, fastest, _SLOWEST)
     return np.asarray(np.maximum(change, _LUCKY * earlier) * share / (1 - share))
 
 

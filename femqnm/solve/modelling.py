@@ -57,13 +57,16 @@ def model_of(
         _check_no_threshold(found, problem.near, bands[0])
 
     lossless = _lossless_modes(found, problem, level)
-    for band in bands:
+
+    def model_over(band: Array) -> ModeModel:
         sweep = SweepProblem(
             stack=found.stack, full=problem.full, memory_gb=problem.memory_gb, frequencies=band
         )
-        model = _best_model(found, lossless, sweep.solve(level), degree)
-        if model.distance < _CLOSE:
-            break
+        return _best_model(found, lossless, sweep.solve(level), degree)
+
+    model = model_over(bands[0])
+    if model.distance > _CLOSE and len(bands) > 1:
+        model = model_over(bands[1])
     notes += [note for note in model.direct.warnings if note not in found.warnings]
     if lossless is None:
         notes.append(

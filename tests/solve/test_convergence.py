@@ -47,6 +47,13 @@ def test_the_slab_reaches_a_numeric_accuracy(cell, method):
     assert abs(block(spectrum, "TM") - exact).max() < min(1e-4, 2 * spectrum.error.max())
 
 
+def test_the_estimate_allows_for_the_slower_convergence_of_fine_tetrahedra():
+    base = femqnm.sweep(Stack(3, Layer(10, 4.0)), [10])
+    errors = [8.8e-3, 5.4e-3, 6.0e-4, 1.4e-4, 6.9e-5]  # of the strips by the full method
+    levels = [replace(base, s=base.s + error) for error in errors]
+    assert remaining_errors(levels, tetrahedra=True) > errors[-1]
+
+
 def test_each_angle_reaches_a_numeric_accuracy():
     turned = femqnm.sweep_angles(MESHED_SLAB, [0, 50], 10, 12, 2, accuracy=1e-2)
     for theta, spectrum in zip(turned.theta, turned, strict=True):

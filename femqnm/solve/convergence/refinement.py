@@ -55,14 +55,14 @@ class Refinement(Generic[Result]):
                 return  # the coarsest mesh may just be too coarse for this cell
             if not self.results:
                 raise
-            self.stopped = f"{level.name} could not be solved: {str(error) or 'out of memory'}"
+            self.stopped = f"{level.name} could not be solved: {_cause(error)}"
             return
         self.results.append(result)
         self.seconds.append(time.process_time() - start)
 
     def _futility(self, tolerance: float) -> str | None:
         """Why finer meshes would not bring the error within `tolerance`, if they would not."""
-        errors = remaining_errors(self.results)
+        errors = remaining_errors(self.results, self.problem.full)
         floor = largest_error(with_errors(self.results[-1], 0 * errors))
         allowance = thin_sheet_allowance(self.problem)
         if allowance > max(tolerance, errors.max()):
@@ -88,7 +88,9 @@ class Refinement(Generic[Result]):
         """The last result, with its errors unless it is the only one."""
         if len(self.results) == 1:
             return self.results[0]
-        errors = remaining_errors(self.results) + thin_sheet_allowance(self.problem)
+        errors = remaining_errors(self.results, self.problem.full) + thin_sheet_allowance(
+            self.problem
+        )
         return with_errors(self.results[-1], errors)
 
     @property
@@ -105,6 +107,13 @@ class Refinement(Generic[Result]):
             f"the accuracy {tolerance:g} was not reached: the error is {reached} at "
             f"{self.results[-1].accuracy}, and {self.stopped}",
         )
+
+
+def _cause(error: Exception) -> str:
+    """A refusal without its advice, which is for a user who chose the mesh."""
+    if "--max-memory" not in str(error):
+        return str(error) or "out of memory"
+    return f"{str(error).split('. ')[0]}. Ask for less, or raise --max-memory (max_memory_gb)"
 
 
 def solved_within(problem: Problem[Result], tolerance: float) -> Result:
