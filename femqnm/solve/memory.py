@@ -59,7 +59,7 @@ def layer_bytes(layout: Layout) -> dict[int, float]:
     for run in layout.groups:
         order = layout.grading(run).order
         across = math.prod(
-            order * max(span.length / layout.largest_element(run, span.period), 1)
+            order * max(round(span.length / layout.largest_element(run, span.period)), 1)
             for span in layout.spans
             if not span.uniform
         )
