@@ -12,7 +12,6 @@ import json
 import pickle
 import tempfile
 import warnings
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -31,7 +30,7 @@ CONDUCTIVITY = 2e7  # S/m
 POINTS = 14
 HELD_OUT = 6
 # "free" is bare, thin, perfect metal. The others lie on a dielectric: "tilted" off the normal,
-# "thick" in lossy foil, "backed" before a metal wall, and "pair" with a second sheet behind.
+# "thick" in lossy foil, "backed" before a metal wall, and "pair" with a twin behind it.
 COUNTS = {"tilted": 42, "thick": 30, "backed": 12, "pair": 24}
 NEIGHBOURS = {"grid": "patch"}  # these two are used close together, and so are fitted together
 PRIORS = {"electric_reach": -2, "magnetic_reach": 0, "rest": -3.5, "squares": 2, "cover": 1}
@@ -55,9 +54,19 @@ class Board:
 
 
 def sheets_of(element, sort):
-    if sort != "pair":
-        return [element]
-    return [element, known_elements()[NEIGHBOURS.get(element.key, element.key)]]
+    if sort == "mixed":
+        return [element, known_elements()[NEIGHBOURS[element.key]]]
+    return [element] * (2 if sort == "pair" else 1)
+
+
+def counts_of(element):
+    """How many boards of each sort are solved."""
+    counts = {"free": 20 + 3 * len(layout_of(element).exponents), **COUNTS}
+    if element.couples_by_current:
+        del counts["pair"]
+    if element.key in NEIGHBOURS:
+        counts["mixed"] = 48
+    return counts
 
 
 def drawn(element, sort, corner, random):
@@ -75,7 +84,7 @@ def drawn(element, sort, corner, random):
         sizes.append(each.sizes_at(place[None], np.reshape(period, (2, 1)))[0].tolist())
     board = Board(period, sizes)
     if sort != "free":
-        nearest = element.spacing if sort in ("pair", "backed") else 0.01
+        nearest = element.spacing if sort in ("pair", "mixed", "backed") else 0.01
         board.depth = np.sqrt(np.prod(period)) * between(nearest, 0.4)
         board.permittivity = 1 if random.random() < 0.15 else between(2, 8)
         board.ohms = between(15, 400) if element.is_film else 0.0
@@ -84,7 +93,7 @@ def drawn(element, sort, corner, random):
     if sort == "thick" and not element.is_film:
         board.thickness = min(between(0.01, 0.2), min(sizes[0]))
     index = np.sqrt(
-        board.permittivity if sort in ("pair", "backed") else board.permittivity / 2 + 0.5
+        board.permittivity if sort in ("pair", "mixed", "backed") else board.permittivity / 2 + 0.5
     )
     sine = np.sin(np.radians(board.theta))
     top = 0.88 * 2 * np.pi / max(period[board.across] * (index + sine), max(period) * index)
@@ -125,12 +134,13 @@ def solved_boards(element, cache):
     """The boards of each sort. They are kept in `cache`, so that a change of the fit is quick."""
     from scipy.stats import qmc
 
-    path = cache / f"{element.key}-{zlib.crc32(repr(element).encode())}.pickle"
+    path = cache / f"{element.key}.pickle"
     if path.exists():
-        return pickle.loads(path.read_bytes())
+        stored = pickle.loads(path.read_bytes())
+        return {sort: stored[sort] for sort in counts_of(element)}
     exponents, random = layout_of(element).exponents, np.random.default_rng(0)
     found = {}
-    for sort, count in {"free": 20 + 3 * len(exponents), **COUNTS}.items():
+    for sort, count in counts_of(element).items():
         found[sort] = []
         for point in qmc.Halton(exponents.shape[1], seed=random).random(count):
             # The bare sheets crowd toward the ends of the ranges, where polynomials swing.
@@ -219,15 +229,17 @@ def foster(board, axis, connected, branches):
     return (first, second) if connected else (second, first)
 
 
-def ripple(board, axis, connected):
-    """That of two equal sheets, from their Y21 at the lowest frequency, where it stands alone."""
-    k, (reflected, passed) = board.frequencies[0] * WAVENUMBER_PER_GHZ, board.s[:, axis, 0]
+def ripples(board, axis, connected):
+    """Those of two equal sheets, from their Y21 at low frequencies, which no shunt changes."""
+    k, (reflected, passed) = board.frequencies[:4] * WAVENUMBER_PER_GHZ, board.s[:, axis, :4]
     index, decay = np.sqrt(board.permittivity), 2 * np.pi / np.sqrt(np.prod(board.period))
     whole = 2 * passed / ((1 + reflected) ** 2 - passed**2)
-    mutual = ((whole - 1j * index / np.sin(k * index * board.depth)) / (-1j * k)).real
-    squared = mutual * decay * np.sinh(decay * board.depth) / (2 * board.permittivity)
+    mutual = whole.imag - index / np.sin(k * index * board.depth)
+    terms = np.column_stack([-k * board.permittivity / decay, decay / k])[:, : 1 + connected]
+    squares = np.linalg.lstsq(terms, mutual * np.sinh(decay * board.depth) / 2, rcond=None)[0]
+    found = np.sqrt(np.clip(squares, 0, 1.2))
     # The field lies in the middle of a connected sheet's cell, and at the walls of any other.
-    return np.sqrt(np.clip(squared, 0, 1.5)) * (1 if connected else -1)
+    return found if connected else [-found[0], 0]
 
 
 class Fit:
@@ -248,16 +260,16 @@ class Fit:
         found = np.zeros((layout.size, axes, len(layout.exponents)))
         for name, value in PRIORS.items():
             found[layout.slices[name], :, 0] = value
-        found[layout.slices["ripple"], :, 0] = 0.3
-        if element.key not in NEIGHBOURS:
+        if "pair" in sorts:
             count = self._terms_used(element, "ripple")
             pairs = Group(element, "pair", sorts["pair"]).terms[element][:, :count]
+            normal = pairs.T @ pairs + 0.3 * np.eye(count)
             for axis in range(axes):
-                ripples = [ripple(board, axis, element.connected[axis]) for board in sorts["pair"]]
-                normal = pairs.T @ pairs + 0.3 * np.eye(count)
-                found[layout.slices["ripple"], axis, :count] = np.linalg.solve(
-                    normal, pairs.T @ ripples
-                )
+                each = [ripples(board, axis, element.connected[axis]) for board in sorts["pair"]]
+                solution = np.linalg.solve(normal, pairs.T @ np.array(each))
+                found[layout.slices["ripple"], axis, :count] = solution.T
+        else:
+            found[layout.slices["cover"], :, 0] = -4
         terms = Group(element, "free", boards).terms[element]
         for axis in range(axes):
             values = np.array(
@@ -368,7 +380,9 @@ def main():
     elements = {key: each for key, each in known_elements().items() if each.sizes}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("keys", nargs="*", metavar="ELEMENT", help=", ".join(elements))
-    parser.add_argument("--cache", type=Path, help="a folder in which to keep the solves")
+    parser.add_argument(
+        "--cache", type=Path, help="a folder that keeps the solves; empty it if an element changes"
+    )
     arguments = parser.parse_args()
     keys = arguments.keys or [key for key in elements if key not in NEIGHBOURS.values()]
     partners = NEIGHBOURS | {second: first for first, second in NEIGHBOURS.items()}

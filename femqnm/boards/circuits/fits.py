@@ -32,7 +32,7 @@ class Layout:
     @property
     def branches(self) -> int:
         """For each axis."""
-        return max(self.element.resonances, 1)
+        return max(self.element.resonances, 1) + self.element.overtones
 
     @cached_property
     def slices(self) -> dict[str, slice]:
@@ -48,7 +48,7 @@ class Layout:
             "thickness": 2 * len(self.element.sizes),  # what thick metal adds to log L and log C
             "harmonics": 4,  # the shares in L and C of the first harmonics, along and across
             "tilt": 4,  # the static change of L and C with the angle, in TM and in TE
-            "ripple": 1,  # the first harmonic of the electric field, over its mean
+            "ripple": 2,  # the field's first harmonics, along it and across it, over its mean
             "cover": 2,  # logits of how much of a neighbour's electric and magnetic field it turns
         }
         ends = list(itertools.accumulate(counts.values(), initial=0))

@@ -100,12 +100,12 @@ class Ladder:
         if not 0 < index < len(self.sheets):
             return Line(a, b, c, d)
         # A mutual admittance changes the gap's Y21 from -1/b to -1/b - mutual, and nothing else.
-        mutual = -1j * rays.k * self._mutual_capacitance(index, rays)
+        mutual = self._mutual_admittance(index, rays)
         scale = 1 / (1 + b * mutual)
         return Line(a * scale, b * scale, (c - mutual * (2 + b * mutual)) * scale, d * scale)
 
-    def _mutual_capacitance(self, index: int, rays: Rays) -> Numbers:
-        """Between the sheets on either side of a gap, through the first harmonic."""
+    def _mutual_admittance(self, index: int, rays: Rays) -> Numbers:
+        """Between the sheets on either side of a gap, through the first harmonics."""
         sections = self.gaps[index]
         depth = sum(section.thickness for section in sections)
         permittivity = depth / sum(thickness / medium for thickness, medium in sections)
@@ -113,8 +113,11 @@ class Ladder:
             np.reshape(value, (-1, 1, 1)) for value in (self._decay[:, 0], depth, permittivity.real)
         )
         decay = np.sqrt(np.maximum(static**2 - permittivity * rays.k**2, 0.1 * static**2))
-        through = 2 * permittivity / (decay * np.sinh(np.minimum(decay * depth, 30)))
-        return self.sheets[index - 1].ripple * self.sheets[index].ripple * through
+        through = 2 / np.sinh(np.minimum(decay * depth, 30))
+        front, back = self.sheets[index - 1].ripple, self.sheets[index].ripple
+        capacitive = front[0] * back[0] * (through * permittivity * rays.k / decay)
+        inductive = front[1] * back[1] * (through * decay / rays.k)
+        return 1j * (inductive - capacitive)
 
 
 def _section_line(section: Section, rays: Rays) -> Line:

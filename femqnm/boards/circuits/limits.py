@@ -10,7 +10,7 @@ import numpy as np
 from femqnm.boards.circuits.ladder import Ladder
 from femqnm.boards.circuits.model import CircuitModel
 from femqnm.boards.circuits.purpose import Purpose
-from femqnm.boards.elements.element import Numbers
+from femqnm.boards.elements.element import Element, Numbers
 from femqnm.boards.ply import Ply
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.qnmt.expansion import Real
@@ -18,6 +18,7 @@ from femqnm.qnmt.expansion import Real
 _GUIDED = 0.85  # of the period at which a wave along the board resonates
 _DIFFRACTING = 0.94  # of the period that diffracts, where there is nothing to guide a wave
 _ALIKE_SPACING = 0.1  # periods between two sheets of one element
+_RESONANT_SPACING = 0.3
 _FITTED = 1.05  # the largest coordinate of an element
 
 
@@ -63,9 +64,7 @@ class Limits:
             np.log(longest / p) for longest, p in zip(self.longest(ladder), period, strict=True)
         ]
         for gap, pair in enumerate(zip(self.elements, self.elements[1:], strict=False), 1):
-            spacing = max(element.spacing for element in pair)
-            if spacing:
-                spacing = max(spacing, _ALIKE_SPACING) if pair[0] is pair[1] else spacing
+            if spacing := _least_spacing(*pair):
                 rooms.append(np.log(depths[gap] / np.sqrt(period[0] * period[1]) / spacing))
         for index, sheet in enumerate(ladder.sheets):
             element, least = sheet.element, self.spare**3 * self.rules.min_feature
@@ -126,3 +125,11 @@ class Limits:
         permittivity = sheet.permittivity(ladder.near_fields[index])[0, 0].real
         dark = np.pi / (np.maximum(length, 1e-6) * np.sqrt(permittivity))
         return [np.log(dark / (spoilt[-1][1] * WAVENUMBER_PER_GHZ))]
+
+
+def _least_spacing(front: Element, back: Element) -> float:
+    """The distance between two sheets, in periods, down to which their circuit holds."""
+    if front.couples_by_current or back.couples_by_current:
+        return _RESONANT_SPACING
+    spacing = max(front.spacing, back.spacing)
+    return max(spacing, _ALIKE_SPACING) if spacing and front is back else spacing

@@ -75,8 +75,8 @@ class Sheet:
 
     @property
     def ripple(self) -> Numbers:
-        """The first harmonic of its electric field over the mean."""
-        return self.value("ripple")[0, ..., None, None] if self.element.sizes else 0.0
+        """The first harmonics of its electric field over the mean: the TM one, and the TE one."""
+        return self.value("ripple")[..., None, None] if self.element.sizes else np.zeros(2)
 
     def permittivity(self, near: NearField) -> Numbers:
         """That which each branch's field sees: [branch, axis, candidate]."""

@@ -38,10 +38,11 @@ class Element(ABC):
     name: str  # of a sheet of them, as in "loop slots"
     sizes: tuple[Size, ...]
     connected: tuple[bool, bool]  # whether the metal runs from cell to cell, along x and along y
-    resonances: int = 0  # that can lie below the first diffraction order
+    resonances: int = 0  # that its sizes can place apart
     aspects: tuple[float, float] | None = None  # of the y period to the x period; None if square
     is_film: bool = False
     stands_free: bool = False  # all its metal hangs together
+    overtones: int = 0  # further resonances that lie below the first diffraction order
     spacing: float = 0.12  # periods to the next sheet; any nearer, they couple in other ways
 
     @abstractmethod
@@ -60,6 +61,11 @@ class Element(ABC):
     def is_square(self) -> bool:
         """Whether it does the same to a field along x as to one along y."""
         return self.aspects is None
+
+    @property
+    def couples_by_current(self) -> bool:
+        """Whether it is resonant metal, whose coupling to a near neighbour no ladder holds."""
+        return self.resonances > 0 and not any(self.connected) and not self.is_film
 
     @property
     def background(self) -> Material:

@@ -32,5 +32,7 @@ _SIZES = (
     Size("corner", False, (0.08, 1.5)),
 )
 ELEMENTS = (
-    JerusalemCrosses("jerusalem_cross", "Jerusalem crosses", _SIZES, (False, False), resonances=1),
+    JerusalemCrosses(
+        "jerusalem_cross", "Jerusalem crosses", _SIZES, (False, False), resonances=1, overtones=1
+    ),
 )
