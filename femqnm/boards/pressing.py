@@ -185,7 +185,7 @@ class _Search:
     def _cut_to_fit(self, build: StackUp) -> StackUp:
         """With foam and air thinned in proportion, if carriers have made the board too thick."""
         loose = {gap: build.gap_thickness(gap) - build.thinnest_gap(gap) for gap in build.free_gaps}
-        if not any(loose.values()) or build.thickness <= self.rules.max_thickness:
+        if sum(loose.values()) < 1e-9 or build.thickness <= self.rules.max_thickness:
             return build
         share = min((build.thickness - self.rules.max_thickness) / sum(loose.values()) + 1e-9, 1)
         for gap, spare in loose.items():

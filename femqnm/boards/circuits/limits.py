@@ -17,6 +17,7 @@ from femqnm.qnmt.expansion import Real
 
 _GUIDED = 0.85  # of the period at which a wave along the board resonates
 _DIFFRACTING = 0.94  # of the period that diffracts, where there is nothing to guide a wave
+_DARK = 0.95  # of the frequency of a dark resonance
 _ALIKE_SPACING = 0.1  # periods between two sheets of one element
 _RESONANT_SPACING = 0.3
 _FITTED = 1.05  # the largest coordinate of an element
@@ -27,6 +28,7 @@ class Limits:
 
     def __init__(self, model: CircuitModel, purpose: Purpose, spare: float) -> None:
         self.model, self.purpose, self.spare = model, purpose, spare
+        self.period_caps = (math.inf, math.inf)  # in mm, where a solve has shown a need for them
         self.rules, self.elements = model.rules, model.board.elements
         self.top = float(purpose.mask.edges.max()) * WAVENUMBER_PER_GHZ
         self.sine = math.sin(math.radians(purpose.exposure.theta[1]))
@@ -85,7 +87,7 @@ class Limits:
             longest = share / (1 + sine) + 0 * index
             if not (self.rules.free_screens or self.model.plies.films):  # a film damps such waves
                 longest = _GUIDED / (index + sine)
-            found.append(2 * np.pi / self.top * longest)
+            found.append(np.minimum(2 * np.pi / self.top * longest, self.period_caps[axis]))
         return found
 
     def _is_across_the_plane(self, axis: int) -> bool:
@@ -123,7 +125,7 @@ class Limits:
         if length is None or not spoilt or not self.sine:
             return []
         permittivity = sheet.permittivity(ladder.near_fields[index])[0, 0].real
-        dark = np.pi / (np.maximum(length, 1e-6) * np.sqrt(permittivity))
+        dark = _DARK * np.pi / (np.maximum(length, 1e-6) * np.sqrt(permittivity))
         return [np.log(dark / (spoilt[-1][1] * WAVENUMBER_PER_GHZ))]
 
 

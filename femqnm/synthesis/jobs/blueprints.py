@@ -6,7 +6,8 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
-from femqnm.boards.circuits.search import Circuit, CircuitSearch
+from femqnm.boards.circuits.search import CircuitSearch
+from femqnm.boards.circuits.trials import Circuit
 from femqnm.errors import InputError
 from femqnm.masks.exposure import Exposure
 from femqnm.qnmt.filters import Filter

@@ -19,7 +19,7 @@ from femqnm.boards import stored_stack_ups
 from femqnm.boards.circuits.board import Board
 from femqnm.boards.circuits.model import CircuitModel
 from femqnm.boards.circuits.purpose import Purpose
-from femqnm.boards.circuits.search import circuit_samples
+from femqnm.boards.circuits.trials import circuit_samples
 from femqnm.boards.circuits.tuning import Tuner
 from femqnm.boards.elements import known_elements
 from femqnm.boards.elements.element import Element

@@ -10,8 +10,9 @@ import numpy as np
 from femqnm.boards.circuits.board import Board
 from femqnm.boards.circuits.model import CircuitModel
 from femqnm.boards.circuits.purpose import Purpose
-from femqnm.boards.circuits.search import FEW_STARTS, Circuit, CircuitSearch, tuned_circuits
+from femqnm.boards.circuits.search import WITHIN_REACH, CircuitSearch
 from femqnm.boards.circuits.topologies import topologies
+from femqnm.boards.circuits.trials import Circuit, Trial
 from femqnm.cells.laminates import catalogue
 from femqnm.errors import InputError
 from femqnm.masks.exposure import Exposure
@@ -138,11 +139,12 @@ def _is_enough(nearest: Circuit, changed: Purpose) -> bool:
     elements = nearest.topology.elements
     alike = [each for each in topologies(changed, len(elements)) if each.elements == elements]
     chosen = [nearest.topology] if nearest.topology in alike else alike[:1]
-    return any(
-        circuit.scores.worst < _ENOUGH
-        for topology in chosen
-        for circuit in tuned_circuits(changed, topology, FEW_STARTS)
-    )
+    trial = Trial.of(changed, chosen[0]) if chosen else None
+    if trial is None or trial.scores.drawn > WITHIN_REACH:
+        return False
+    trial.polish()
+    circuits = trial.on_stock_plies(tuned=True) if trial.scores.worst < _ENOUGH else []
+    return any(circuit.scores.worst < _ENOUGH for circuit in circuits)
 
 
 def _wider_transitions(mask: Mask, factor: float) -> Mask | None:

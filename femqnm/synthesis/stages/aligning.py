@@ -23,6 +23,7 @@ from femqnm.synthesis.starts.circuit_blueprint import CircuitBlueprint
 _LARGEST_CORRECTION = 0.7  # of log L or log C
 _PRICE = 0.15  # of a correction, against an error in S
 _FIRST_SHIFTS = (0.0, -0.1, 0.1)  # of every log C, since a sharp response is not found from afar
+_SMALLER = 0.83
 _SAFE = -0.4  # a score at which tuning stops
 
 
@@ -59,6 +60,22 @@ class Alignment:
         x = self.tuner.polished(self.model.point(values), 15, reach, _SAFE)
         found = {name: float(value) for name, value in self.model.values(x).items()}
         return found, self.tuner.judged(x)
+
+    def on_a_smaller_cell(self, values: Values) -> Values | None:
+        """The plain circuit's best with shorter periods, or None if that would not hold the mask.
+
+        The resonances that a circuit lacks are those of waves along the board, and of currents that
+        only an oblique wave drives. A smaller cell moves both up and out of the mask.
+        """
+        along_x, along_y = self.model.board.at(values).period
+        self.tuner.limits.period_caps = _SMALLER * along_x, _SMALLER * along_y
+        self.tuner.correction, self._factors = None, None
+        self.model.corrections = [0.0] * len(self._shapes)
+        scaled = {n: v if n.startswith("spacer") else _SMALLER * v for n, v in values.items()}
+        x = self.tuner.polished(self.model.point(scaled), 30)
+        if self.tuner.judged(x).drawn > 0:
+            return None
+        return {name: float(value) for name, value in self.model.values(x).items()}
 
     def _shifted(self, shift: float) -> Real:
         """Factors that change every capacitance alike. Inductances come first among the values."""

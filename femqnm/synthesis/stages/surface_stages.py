@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 from femqnm.errors import InputError, SolverError
 from femqnm.masks.samples import Samples
@@ -24,7 +25,8 @@ from femqnm.synthesis.starts.blueprint import Blueprint
 from femqnm.synthesis.starts.circuit_blueprint import CircuitBlueprint
 
 _MATCHED = 0.3  # linewidths; the mask does the rest
-_MOST_ALIGNMENTS = 6
+_MOST_ALIGNMENTS, _MOST_SHRINKINGS = 6, 2
+_MISSED = 0.1  # a score
 _WORTH_A_SOLVE = 0.03  # of score, that a corrected circuit must promise
 _HOPELESS = 0.6  # a score and an excess that the last steps never make up for
 _NEAR = 0.12  # the excess from which the spread is worth solving for
@@ -96,33 +98,58 @@ def _match_here(attempt: Attempt[Blueprint], steps: int, enough: float) -> None:
 
 
 def _align(attempt: Attempt[CircuitBlueprint]) -> str:
+    """Tune the circuit as solves correct it. If the board still misses, try a smaller cell."""
+    blueprint, state = attempt.start, attempt.state
+    if not _most_steps(attempt):
+        return "mask"
+    alignment = Alignment(blueprint, Samples.of(blueprint.exposure, state.watched))
+    best = _aligned(attempt, alignment, state.values)
+    for _ in range(_MOST_SHRINKINGS):
+        if best.score < _MISSED or attempt.deadline.passed or not any(blueprint.board.size_names):
+            break
+        smaller = alignment.on_a_smaller_cell(state.values)
+        if smaller is None:
+            break
+        best = min(best, _aligned(attempt, alignment, smaller), key=lambda each: each.score)
+    state.values, state.excess, attempt.latest = best.values, best.excess, best.survey
+    return DONE if min(best.score, best.excess) > _HOPELESS else "mask"
+
+
+class _Aligned(NamedTuple):
+    """A solved board, and the worst score of the circuit that has been corrected there."""
+
+    score: float
+    excess: float
+    values: Values
+    survey: Survey
+
+
+def _aligned(attempt: Attempt[CircuitBlueprint], alignment: Alignment, values: Values) -> _Aligned:
     """Solve, correct the circuit and tune it, for as long as that promises a gain.
 
     A step that the next solve finds worse is taken back, and the following one is shorter.
     """
-    blueprint, state = attempt.start, attempt.state
-    samples, accuracy = Samples.of(blueprint.exposure, state.watched), accuracies(blueprint)[0]
-    alignment, space = Alignment(blueprint, samples), blueprint.space(state.values)
-    values, reach = space.allowed(state.values), 0.5
-    best: tuple[float, Values, Survey] | None = None
-    for _ in range(min(_MOST_ALIGNMENTS, _most_steps(attempt))):
-        survey = Survey(blueprint.stack(values), samples, accuracy, best[2] if best else None)
+    blueprint, state, samples = attempt.start, attempt.state, alignment.samples
+    accuracy, space, reach = accuracies(blueprint)[0], blueprint.space(values), 0.5
+    best: _Aligned | None = None
+    for _ in range(_MOST_ALIGNMENTS):
+        values = space.allowed(values)
+        survey = Survey(blueprint.stack(values), samples, accuracy, best.survey if best else None)
         state.solves += 1
         score = alignment.follow(values, survey).worst
-        if best is None or score < best[0]:
-            best, state.values = (score, values, survey), values
-            state.excess = float(samples.excess(survey.parts).max())
-            attempt.record("align", accuracy, state.excess, "")
+        if best is None or score < best.score:
+            best = _Aligned(score, float(samples.excess(survey.parts).max()), values, survey)
+            state.values, state.excess = values, best.excess
+            attempt.record("align", accuracy, best.excess, "")
         else:
             reach /= 3
-            alignment.follow(*best[1:])
-        tuned, promised = alignment.tuned(best[1], reach)
-        if promised.worst > best[0] - _WORTH_A_SOLVE or attempt.deadline.passed:
+            alignment.follow(best.values, best.survey)
+        values, promised = alignment.tuned(best.values, reach)
+        gains = promised.worst < best.score - _WORTH_A_SOLVE and promised.drawn < _HOPELESS
+        if not gains or attempt.deadline.passed:
             break
-        values = space.allowed(tuned)
-    attempt.latest = best[2] if best else None
-    is_hopeless = best and best[0] > _HOPELESS and (state.excess or 0) > _HOPELESS
-    return DONE if is_hopeless else "mask"
+    assert best
+    return best
 
 
 def _centre(attempt: Attempt[Blueprint]) -> str:
