@@ -45,16 +45,17 @@ class Limits:
         if key == "ohms":
             return min(rules.films), max(rules.films)
         if key == "spacer":
-            return self._thinnest(int(index)), rules.max_thickness
+            return self._gap_range(int(index))
         return rules.min_feature * (3 if key.startswith("period") else self.spare), wavelength
 
-    def _thinnest(self, gap: int) -> float:
-        plies = self.model.plies
+    def _gap_range(self, gap: int) -> tuple[float, float]:
+        plies, most = self.model.plies, self.rules.max_thickness
         if any(ply.role == "spacer" for ply in plies.spacers[gap]):
-            return 1.001 * plies.thinnest_gap(gap)
+            return 1.001 * plies.thinnest_gap(gap), most
         made = [ply for ply in plies.spacers[gap] if ply.role != "given"]
-        core = next((ply for ply in made if ply.is_core), made[0])
-        return Ply.stock(core.laminate)[0].thickness
+        stock = Ply.stock(next((ply for ply in made if ply.is_core), made[0]).laminate)
+        is_a_cover = gap == 0 or (gap == plies.sheets and not plies.metal_back)
+        return stock[0].thickness, min(most, 2 * stock[-1].thickness) if is_a_cover else most
 
     def rooms(self, x: Real, ladder: Ladder) -> Real:
         """[candidate, limit]: about the logarithm of what is left before each. It must be >= 0."""

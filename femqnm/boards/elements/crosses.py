@@ -30,5 +30,13 @@ _DIPOLES = Size("gap", False, _APART), Size("line", True, _WIDE)
 _SLOTS = Size("bridge", True, _APART), Size("slot", False, _WIDE)
 ELEMENTS = (
     Crosses("cross", "crossed dipoles", _DIPOLES, (False, False), resonances=1),
-    Crosses("cross_slot", "crossed slots", _SLOTS, (True, True), resonances=1, stands_free=True),
+    Crosses(
+        "cross_slot",
+        "crossed slots",
+        _SLOTS,
+        (True, True),
+        resonances=1,
+        stands_free=True,
+        spacing=0.35,
+    ),
 )
