@@ -144,7 +144,7 @@ def yield_sentences(study: ToleranceResult) -> str:
         f"Yield {100 * study.yield_fraction:.1f} % ({100 * low:.1f} to {100 * high:.1f} %) "
         f"of {len(study.margin_db)} boards."
     )
-    if study.yield_fraction < 1:
+    if round(100 * study.yield_fraction, 1) < 100:
         worst = study.mask.requirements[int(np.argmax((study.margin_db < 0).sum(axis=0)))]
         text += f" Most failures are in the {worst.name} from {worst.band_text}."
     for name, _, share in limiting(study)[:1]:
