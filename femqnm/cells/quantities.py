@@ -141,11 +141,6 @@ def angle(value: object, key: str) -> float:
     return quantity(value, key, ANGLE_UNITS)
 
 
-def is_plus_minus(value: object) -> bool:
-    """Whether a value begins with a plus-or-minus sign: "±30", "+/-30" or "+-30"."""
-    return isinstance(value, str) and bool(re.match(rf"\s*{PLUS_MINUS}", value))
-
-
 def without_plus_minus(value: object) -> object:
     """The value after its plus-or-minus sign, or the value itself if it has none."""
     return re.sub(rf"^\s*{PLUS_MINUS}", "", value) if isinstance(value, str) else value
