@@ -146,7 +146,7 @@ def corners_on(contour: Contour, segments: int = CIRCLE_SEGMENTS) -> NDArray[np.
         return contour[:, :2]
     given, step = SideArray.of([contour]), 2 * np.pi / segments
     sides = given.divided(step, 0)
-    stays = np.isin(sides.start, given.start) | (abs(sides.direction(0) ** 4 - 1) < 1e-6)
+    stays = np.isin(sides.start, given.start) | (abs(sides.tangent(0) ** 4 - 1) < 1e-6)
     points = sides.start + ~stays * (sides.start - sides.center) * step**2 / 12
     # Two arcs between the same ends need three corners to enclose anything.
     points = points if len(sides) > 3 else np.ravel([sides.start, sides.at(0.5)], "F")

@@ -1,21 +1,19 @@
-"""Many straight sides and circular arcs at once. Points are complex: x + iy."""
+"""Where a pattern's sides cross, come close or enclose a point. Points are complex: x + iy."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from femqnm.cells.contours import Contour, Points, along, sides_of
+from femqnm.cells.arcs import Arcs
+from femqnm.cells.contours import Contour, Points, sides_of
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
-_STRAIGHT = 1e-6  # radians; the centre of a flatter arc is lost in rounding
 
 
 def wedge(first: Any, second: Any) -> Any:
@@ -23,13 +21,8 @@ def wedge(first: Any, second: Any) -> Any:
     return (np.conj(first) * second).imag
 
 
-@dataclass(frozen=True, eq=False)
-class Curves:
-    """Each runs from `start` to `end`, and turns anticlockwise by `turn` on the way."""
-
-    start: Points
-    end: Points
-    turn: Floats
+class Curves(Arcs):
+    """Arcs, with the searches among them that a mesh needs."""
 
     @classmethod
     def of(cls, contours: Iterable[Contour]) -> Curves:
@@ -45,61 +38,9 @@ class Curves:
         )
         return cls(*map(np.concatenate, columns))
 
-    def __len__(self) -> int:
-        return len(self.turn)
-
-    def __getitem__(self, index: Any) -> Curves:
-        return Curves(self.start[index], self.end[index], self.turn[index])
-
     def shifted(self, step: Any) -> Curves:
         """The curves moved by a step."""
         return Curves(self.start + step, self.end + step, self.turn)
-
-    def at(self, fraction: Any) -> Points:
-        """The points at a fraction of each length; the curves are the last axis."""
-        return along(self.start, self.end, self.turn, fraction)
-
-    def tangent(self, fraction: Any) -> Points:
-        """The unit directions there."""
-        chord = self.end - self.start
-        return np.asarray(chord / np.abs(chord) * np.exp(1j * self.turn * (fraction - 0.5)))
-
-    @cached_property
-    def length(self) -> Floats:
-        """Along each curve."""
-        return np.asarray(np.abs(self.end - self.start) / np.sinc(self.turn / (2 * np.pi)))
-
-    @cached_property
-    def curvature(self) -> Floats:
-        """Positive where a curve bends to its left."""
-        return self.turn / self.length
-
-    @cached_property
-    def bent(self) -> Flags:
-        """Which are arcs."""
-        return np.abs(self.turn) > _STRAIGHT
-
-    @cached_property
-    def center(self) -> Points:
-        """Of each arc's circle; meaningless for a straight side."""
-        radius = 1 / np.where(self.bent, self.curvature, 1.0)
-        return np.asarray(self.at(0.5) + 1j * self.tangent(0.5) * radius)
-
-    def offset(self, points: Any) -> tuple[Floats, Floats, Points]:
-        """Against each whole line or circle: the fraction, the distance leftward, the normal."""
-        direction = self.tangent(0.5)
-        local = (points - self.at(0.5)) / direction
-        radial = 1 + 1j * self.curvature * local  # from the centre, in units of the radius
-        turned = np.angle(radial)
-        run = np.where(self.bent, turned / np.where(self.bent, self.curvature, 1.0), local.real)
-        left = (2 * local.imag - self.curvature * np.abs(local) ** 2) / (1 + np.abs(radial))
-        return 0.5 + run / self.length, left, 1j * direction * np.exp(1j * turned)
-
-    def nearest(self, points: Any) -> tuple[Floats, Floats]:
-        """The fraction at which each curve comes nearest to a point, and the distance."""
-        fraction, left, _ = self.offset(points)
-        beyond = np.abs(points - np.where(fraction < 0.5, self.start, self.end))
-        return fraction.clip(0, 1), np.where(np.abs(fraction - 0.5) <= 0.5, np.abs(left), beyond)
 
     def extent(self, direction: complex) -> tuple[Floats, Floats]:
         """The least and the greatest component of each curve along a direction."""

@@ -115,7 +115,7 @@ def test_an_ellipse_is_a_few_tangent_arcs_close_to_the_true_one(radii, most):
     (contour,) = Ellipse(radii).contours()
     sides = SideArray.of([contour])
     assert len(sides) <= most and (sides.turn > 0).all()
-    assert sides.direction(0) == pytest.approx(np.roll(sides.direction(1), 1), abs=1e-8)
+    assert sides.tangent(0) == pytest.approx(np.roll(sides.tangent(1), 1), abs=1e-8)
     true = shapely.Polygon(drawn.arc(0, 1, 0, 2 * math.pi, 2000) * radii)
     own = drawn.polygon(contour)
     apart = shapely.distance(true.exterior, shapely.points(own.exterior.coords[::3]))

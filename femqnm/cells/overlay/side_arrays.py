@@ -1,29 +1,26 @@
-"""Many sides at once. A line is an arc of no curvature, so one formula serves both."""
+"""The sides of many regions at once, and helpers for arrays of them."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from femqnm.cells.contours import Contour, Points, along
+from femqnm.cells.arcs import Arcs
+from femqnm.cells.contours import Contour, Points
 
 Reals = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 
-@dataclass(frozen=True)
-class SideArray:
-    """Sides that turn anticlockwise through `turn` radians, and the region that each bounds."""
+@dataclass(frozen=True, eq=False)
+class SideArray(Arcs):
+    """Arcs, and the number of the region that each bounds: its `owner`."""
 
-    start: Points
-    end: Points
-    turn: Reals
     owner: Indices
 
     @classmethod
@@ -52,52 +49,13 @@ class SideArray:
         """The same sides with one other owner, or one for each."""
         return SideArray(self.start, self.end, self.turn, np.full(len(self), owner))
 
-    def __getitem__(self, index: Any) -> SideArray:
-        return SideArray(self.start[index], self.end[index], self.turn[index], self.owner[index])
+    def leftness(self, points: Points) -> Reals:
+        """The leftward distance of `offset` to first order, and with its sign everywhere.
 
-    def __len__(self) -> int:
-        return len(self.start)
-
-    @cached_property
-    def length(self) -> Reals:
-        """Along each side."""
-        return np.asarray(np.abs(self.end - self.start) / np.sinc(self.turn / (2 * np.pi)))
-
-    @property
-    def curvature(self) -> Reals:
-        """Positive where a side bends to its left."""
-        return self.turn / self.length
-
-    @property
-    def center(self) -> Points:
-        """Of each arc; a line gives its start."""
-        radius = np.divide(self.length, self.turn, np.zeros(len(self)), where=self.turn != 0)
-        return self.start + 1j * self.direction(0) * radius
-
-    def at(self, fraction: ArrayLike) -> Points:
-        """The point at a fraction of each side's length."""
-        return along(self.start, self.end, self.turn, fraction)
-
-    def direction(self, fraction: ArrayLike) -> Points:
-        """The unit tangent there."""
-        chord = self.end - self.start
-        return np.asarray(chord / abs(chord) * np.exp(1j * self.turn * np.subtract(fraction, 0.5)))
-
-    def offset(self, points: Points) -> Reals:
-        """How far each point is to the right of its side's line or circle, to first order."""
-        local = (points - self.start) / self.direction(0)
-        return np.asarray(self.curvature / 2 * abs(local) ** 2 - local.imag)
-
-    def nearest(self, points: Points) -> Reals:
-        """The fraction at which each side is nearest to its point."""
-        local, bend = (points - self.at(0.5)) / self.direction(0.5), self.curvature
-        angle = np.arctan2(bend * local.real, 1 - bend * local.imag)
-        fraction = np.divide(angle, self.turn, local.real / self.length, where=self.turn != 0)
-        return np.clip(fraction + 0.5, 0, 1)
-
-    def distance(self, points: Points) -> Reals:
-        """From each side to its point."""
-        return np.asarray(abs(self.at(self.nearest(points)) - points))
+        It is quadratic in the point, so that crossings are roots of a quadratic.
+        """
+        local = (points - self.start) / self.tangent(0)
+        return np.asarray(local.imag - self.curvature / 2 * abs(local) ** 2)
 
     def divided(self, step: float, sagitta: float) -> SideArray:
         """Cut wherever the tangent's angle is a multiple of `step`, unless that gains less.
@@ -106,7 +64,7 @@ class SideArray:
         """
         sense, size = np.sign(self.turn), np.abs(self.turn)
         margin = np.sqrt(2 * sagitta * np.abs(self.curvature)) + 1e-12
-        first = np.angle(self.direction(0)) * sense
+        first = np.angle(self.tangent(0)) * sense
         low = np.ceil((first + margin) / step)
         cuts = np.maximum(np.floor((first + size - margin) / step) - low + 1, 0).astype(np.intp)
         side, rank = spread(cuts + 1)

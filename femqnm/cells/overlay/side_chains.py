@@ -61,7 +61,7 @@ def _successors(first: SideArray, last: SideArray, tail: Indices, head: Indices)
     reach = np.full(corner.max() + 1, np.inf)
     np.minimum.at(reach, corner, abs(np.r_[first.end - first.start, last.end - last.start]) / 2)
     bend = np.arcsin(np.r_[first.curvature, -last.curvature] * reach[corner] / 2)
-    angle = np.angle(np.r_[first.direction(0), -last.direction(1)] * np.exp(1j * bend))
+    angle = np.angle(np.r_[first.tangent(0), -last.tangent(1)] * np.exp(1j * bend))
     order = np.lexsort((angle, corner))
     begins = np.flatnonzero(np.diff(corner[order], prepend=-1))
     before = np.roll(order, 1)
@@ -81,7 +81,7 @@ def joined(loop: SideArray, fixed: NDArray[np.bool_], tolerance: float) -> Conto
     index = np.arange(len(loop))
     ahead = loop.length < loop.length[index - 1]
     longer, shorter = loop[index - ahead], loop[index - ~ahead]
-    strays = (abs(longer.offset(shorter.at(fraction))) for fraction in (0, 0.5, 1))
+    strays = (abs(longer.leftness(shorter.at(fraction))) for fraction in (0, 0.5, 1))
     corners = np.flatnonzero(fixed | (np.max(list(strays), axis=0) > 2 * tolerance))
     if len(corners) == len(loop):
         return rows_of(loop.start, loop.turn)

@@ -67,8 +67,8 @@ def cut_sides(sides: SideArray, tolerance: float, marks: Points | None = None) -
     given = [sides.start, sides.end, meetings, *([] if marks is None else [marks])]
     points, name = clusters(np.concatenate(given), tolerance)
     point, side = overlapping(tree, boxes(points, points, tolerance))
-    fraction = sides[side].nearest(points[point])
-    on = abs(sides[side].at(fraction) - points[point]) < 1.5 * tolerance
+    fraction, distance = sides[side].nearest(points[point])
+    on = distance < 1.5 * tolerance
     on &= (point != name[side]) & (point != name[count + side])
     side = np.concatenate([np.arange(count), side[on], np.arange(count)])
     fraction = np.concatenate([np.zeros(count), fraction[on], np.ones(count)])
@@ -115,7 +115,7 @@ def enclosing(
         spans &= counted(point, side) if counted else True
         point, met = point[spans], sides[side[spans]]
         at, ends = points[point], (met.start.real, met.end.real)
-        ahead = (met.offset(at) < 0) == (met.end.imag > met.start.imag)
+        ahead = (met.leftness(at) > 0) == (met.end.imag > met.start.imag)
         ahead = (at.real < np.minimum(*ends)) | (ahead & (at.real < np.maximum(*ends)))
         found.append(_odd(point[ahead] * count + met.owner[ahead]))
     return np.divmod(np.concatenate(found), count)
@@ -128,10 +128,11 @@ def _odd(keys: Indices) -> Indices:
 
 def _meetings(first: SideArray, second: SideArray, tolerance: float) -> Points:
     """Where pairs of sides cross, or touch within `tolerance`."""
-    # On start + d t / (1 - i k t / 2), the other's offset is (a t^2 + b t + c) / (1 + k^2 t^2 / 4).
-    d, k, other = first.direction(0), first.curvature, second.curvature
-    gradient = (other * (first.start - second.start) - 1j * second.direction(0)) / d
-    b, c = gradient.real, second.offset(first.start)
+    # On start + d t / (1 - i k t / 2), the other's leftness is
+    # -(a t^2 + b t + c) / (1 + k^2 t^2 / 4).
+    d, k, other = first.tangent(0), first.curvature, second.curvature
+    gradient = (other * (first.start - second.start) - 1j * second.tangent(0)) / d
+    b, c = gradient.real, -second.leftness(first.start)
     a = c * k**2 / 4 + gradient.imag * k / 2 + other / 2
     apart = abs(a) * first.length**2 + abs(b) * first.length + abs(c) > tolerance
     square = b**2 - 4 * a * c

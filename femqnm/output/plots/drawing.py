@@ -61,7 +61,7 @@ def contour_path(contours: Sequence[Contour]) -> Path:
         return Path(np.empty((0, 2)))
     sides = SideArray.of(contours).divided(np.pi / 4, 0)
     handle = abs(sides.end - sides.start) / (3 * np.cos(sides.turn / 4) ** 2)
-    curve = [sides.start + handle * sides.direction(0), sides.end - handle * sides.direction(1)]
+    curve = [sides.start + handle * sides.tangent(0), sides.end - handle * sides.tangent(1)]
     points = np.column_stack([sides.start, *curve, sides.end, sides.end])
     codes = np.tile([Path.MOVETO, *[Path.CURVE4] * 3, Path.CLOSEPOLY], (len(sides), 1))
     bent, first = sides.turn != 0, np.diff(sides.owner, prepend=-1) != 0

@@ -31,14 +31,13 @@ def filled_sides(contours: Sequence[Contour]) -> list[int]:
 def smooth_corners(contour: Contour) -> NDArray[np.bool_]:
     """Whether each side goes on in the direction in which the one before it ends."""
     sides = SideArray.of([contour])
-    return np.asarray(abs(sides.direction(0) - np.roll(sides.direction(1), 1)) < _TANGENT)
+    return np.asarray(abs(sides.tangent(0) - np.roll(sides.tangent(1), 1)) < _TANGENT)
 
 
 def _distance_and_normal(sides: SideArray, points: Points) -> tuple[Real, Points]:
     """How far each point is to the right of its side's line or circle, and the way further."""
-    ahead = sides.direction(0)
-    slope = sides.curvature * (points - sides.start) - 1j * ahead
-    return 2 * sides.offset(points) / (1 + abs(slope)), slope / abs(slope)
+    _, left, normal = sides.offset(points)
+    return -left, -normal
 
 
 def offset(contour: Contour, right: Real) -> Contour:
@@ -46,7 +45,7 @@ def offset(contour: Contour, right: Real) -> Contour:
     after = SideArray.of([contour])
     before, behind = after[np.roll(np.arange(len(after)), 1)], np.roll(right, 1)
     smooth = smooth_corners(contour)
-    corners = after.start - 1j * after.direction(0) * right * smooth
+    corners = after.start - 1j * after.tangent(0) * right * smooth
     with np.errstate(all="ignore"):  # sides that no longer meet are refused below
         for _ in range(_NEWTON_STEPS):
             (first, u), (second, v) = (_distance_and_normal(s, corners) for s in (before, after))
@@ -54,16 +53,14 @@ def offset(contour: Contour, right: Real) -> Contour:
             corners = corners + np.where(smooth, 0, step)
         ends = np.roll(corners, -1)
         (first, _), (second, v) = (_distance_and_normal(s, corners) for s in (before, after))
-        gained = np.angle(_distance_and_normal(after, ends)[1] / (-1j * after.direction(1)))
-        turn = after.turn + gained - np.angle(v / (-1j * after.direction(0)))
+        gained = np.angle(_distance_and_normal(after, ends)[1] / (-1j * after.tangent(1)))
+        turn = after.turn + gained - np.angle(v / (-1j * after.tangent(0)))
         turn = np.where(after.turn == 0, 0.0, turn)
         meet = (
             abs(first - behind) + abs(second - right)
             < 1e-6 * abs(right).max() + 1e-12 * abs(corners).max()
         )
-        forward = np.where(
-            turn == 0, ((ends - corners) / after.direction(0)).real, turn * after.turn
-        )
+        forward = np.where(turn == 0, ((ends - corners) / after.tangent(0)).real, turn * after.turn)
         kept = (forward > 0) & (after.curvature * right > -1) & (abs(turn) < 2 * np.pi)
     if not (meet & kept).all():
         raise InputError("a side of a shape is etched away.")

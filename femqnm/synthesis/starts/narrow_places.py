@@ -60,8 +60,8 @@ class _Edges:
         index, first = np.arange(len(sides)), np.diff(sides.owner, prepend=-1) != 0
         after = np.roll(index, -1)
         after[np.roll(first, -1)] = index[first]
-        self.leaving = sides.direction(0)[after]  # the next side's direction, at each one's end
-        self.arriving = sides.direction(1)[np.argsort(after)]
+        self.leaving = sides.tangent(0)[after]  # the next side's direction, at each one's end
+        self.arriving = sides.tangent(1)[np.argsort(after)]
 
     def widths(self, reach: float) -> Reals:
         """Every width up to `reach`, and some beyond."""
@@ -73,13 +73,13 @@ class _Edges:
         probe, other = overlapping(tree, hulls[central])
         one, two = sides[central[probe]], sides[other]
         # An arc is nearest to a line, or to another arc, where it is at right angles to them.
-        towards = np.where(two.turn != 0, two.center - one.center, 1j * two.direction(0))
+        towards = np.where(two.turn != 0, two.center - one.center, 1j * two.tangent(0))
         towards = np.where(abs(towards) > 1e-9 * self.size, towards, one.at(0.5) - one.center)
         towards *= self.size / abs(towards)
         ends = [np.zeros(len(one)), np.ones(len(one))]
         # A side that runs through all three cells has no end in the middle one.
-        middle = one.nearest(np.zeros(len(one), dtype=complex))
-        poles = (one.nearest(one.center + sign * towards) for sign in (1, -1))
+        middle = one.nearest(np.zeros(len(one), dtype=complex))[0]
+        poles = (one.nearest(one.center + sign * towards)[0] for sign in (1, -1))
         places = [*ends, *(np.where(one.turn != 0, pole, middle) for pole in poles)]
         return np.concatenate([self._across(central[probe], at, other) for at in places])
 
@@ -90,13 +90,13 @@ class _Edges:
         opposite = np.where(two.turn != 0, 2 * two.center - here, here)
         central = abs(np.column_stack([here.real, here.imag]) @ self.inverse).max(axis=1) < 0.51
         found: list[Reals] = []
-        for there in (two.nearest(here), two.nearest(opposite)):
+        for there in (two.nearest(here)[0], two.nearest(opposite)[0]):
             span = two.at(there) - here
             width = abs(span)
             line = span / np.maximum(width, 1e-300)
             corner, recedes, square = self._meets(side, at, line)
             far_corner, far_recedes, far_square = self._meets(other, there, -line)
-            facing = (one.direction(at) * two.direction(there).conj()).real < _FACING
+            facing = (one.tangent(at) * two.tangent(there).conj()).real < _FACING
             counts = facing & (corner | square) & (far_corner | far_square)
             if found:  # the far side of an arc counts only straight across, as in a disc
                 counts &= square & far_square
@@ -107,7 +107,7 @@ class _Edges:
 
     def _meets(self, side: np.ndarray, at: Reals, line: Points) -> tuple[np.ndarray, ...]:
         """Whether the edge has a corner there, recedes from `line`, and is square to it."""
-        along = self.sides[side].direction(at)
+        along = self.sides[side].tangent(at)
         before = np.where(at < 1e-9, self.arriving[side], along)
         after = np.where(at > 1 - 1e-9, self.leaving[side], along)
         recedes = ((after * line.conj()).real < _SQUARE) & ((before * line.conj()).real > -_SQUARE)
