@@ -252,3 +252,20 @@ def test_a_lost_cluster_gives_the_cause_and_the_way_on(victim, how, cause, clust
         assert len(list(as_completed([cancelled, waiting], timeout=60))) == 2
         assert cause in str(waiting.exception())
         executor.submit(abs, -1)
+
+
+def test_a_closed_scheduler_prints_no_traceback(cluster):
+    cluster.start("worker", "--no-nanny", "--nthreads", "1")
+    code = f"""
+import os, time, femqnm
+try:
+    with femqnm.open_executor(scheduler={cluster.address()!r}) as executor:
+        waiting = executor.submit(time.sleep, 3600)
+        os.kill({cluster.processes[0].pid}, {int(signal.SIGTERM)})
+        waiting.result()
+except femqnm.SolverError as error:
+    print(error)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=90)
+    assert "has closed" in done.stdout
+    assert "Traceback" not in done.stderr

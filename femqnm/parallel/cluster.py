@@ -37,6 +37,14 @@ def cluster_executor(address: str) -> Iterator[Executor]:
         ) from error
     client = _connect(distributed, address.strip())
     executor = _ClusterExecutor(client, address.strip())
+
+    def is_worth_showing(record: logging.LogRecord) -> bool:
+        """Dask logs tracebacks as a connection breaks and as it retries. We give the cause."""
+        return client.status == "running" and "Comm Closed" not in str(record.msg)
+
+    logs = [logging.getLogger(f"distributed.{part}") for part in ("client", "batched")]
+    for log in logs:
+        log.addFilter(is_worth_showing)
     try:
         yield executor
     except distributed.KilledWorker as error:
@@ -50,6 +58,8 @@ def cluster_executor(address: str) -> Iterator[Executor]:
         executor.shutdown(wait=False)
         with suppress(OSError):  # a scheduler that has gone cannot say goodbye
             client.close(timeout=CONNECT_SECONDS)
+        for log in logs:
+            log.removeFilter(is_worth_showing)
 
 
 def _connect(distributed: Any, address: str) -> Any:
