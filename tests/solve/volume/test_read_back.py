@@ -29,8 +29,9 @@ def test_a_step_export_has_the_same_s(copper, tmp_path):
     solids += [Solid(file=path, bodies=["layer1_*", "Layer3_metal"], material="metal")]
     cell = Cell.from_stack(SolidCell(10, stack.thickness, solids)).save(tmp_path / "a.toml")
     found = spectrum_with(femqnm.load_cell(cell).stack(), 12)
-    assert not found.warnings
-    assert found.s == pytest.approx(spectrum_with(stack, 12).s, abs=3e-3)
+    typed = spectrum_with(stack, 12)
+    assert found.warnings == typed.warnings
+    assert found.s == pytest.approx(typed.s, abs=3e-3)
     assert found.s == pytest.approx(femqnm.sweep(stack, [12]).s, abs=0.03)
 
 
