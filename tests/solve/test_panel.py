@@ -179,6 +179,30 @@ def test_a_plain_sweep_of_a_film_agrees_with_the_layered_solver():
         assert first.s == pytest.approx(second.s, abs=3e-3)
 
 
+@pytest.mark.parametrize("count", [2, 3, 4, 5])
+def test_a_symmetric_board_is_solved_as_any_other(count):
+    plies = [Layer(0.4, CORE), Layer(0.1, 2.5)]
+    sheets = [patches(4.6, 0.1), holes((4, 3.5), 0.1, 2.5), patches(4, 0.1)]
+    half = [sheets[0], *plies, sheets[1], *plies][: 3 * (count // 2)]
+    layers = half + sheets[count // 2 : count // 2 + count % 2] + half[::-1]
+    symmetric = Stack(5, layers, conductivity=COPPER)
+    nearly = replace(symmetric, back=1 + 1e-9)
+    frequencies = [5, 10, 15]
+    panel, s = by_sheets(symmetric, [CONICAL], frequencies)
+    assert panel._method.trained.reduced.is_symmetric
+    assert s == pytest.approx(by_sheets(nearly, [CONICAL], frequencies)[1], abs=1e-3)
+
+    def thicker(x):
+        return replace(symmetric, layers=[*layers[:-2], Layer(x[0], CORE), layers[-1]])
+
+    after, before = (
+        by_sheets(thicker([depth]), [CONICAL], frequencies, like=panel)[1]
+        for depth in (0.401, 0.399)
+    )
+    slopes = panel.slopes(thicker, [0.4], frequencies)[..., 0]
+    assert slopes == pytest.approx((after - before) / 0.002, abs=2e-3 * np.abs(slopes).max())
+
+
 def board(x):
     period, side, hole, depth, permittivity, shift, copper, resistance = x
     layers = [

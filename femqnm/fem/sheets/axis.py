@@ -15,16 +15,18 @@ import numpy as np
 from femqnm.fem.arrays import Array
 from femqnm.fem.sheets.interval import interval
 
+Functions = tuple[int, tuple[float, ...]]  # the number of polynomials, and the rates of decay
+
 
 @dataclass(frozen=True)
 class AxisPlan:
     """The discrete choices of an axis. They stay as they are while its edges move a little.
 
-    `functions` has each interval's number of polynomials and its rates of decay. From about the
-    Floquet order `resolving` on, a wave is short enough to see each edge alone.
+    `functions` has those of each interval. From about the Floquet order `resolving` on, a wave is
+    short enough to see each edge alone.
     """
 
-    functions: tuple[tuple[int, tuple[float, ...]], ...]
+    functions: tuple[Functions, ...]
     mirrored: bool
     resolving: int
 

@@ -26,7 +26,7 @@ from femqnm.fem.sheets.spacer import Spacer
 from femqnm.fem.sheets.wave_sums import mutual_sums, self_sums
 
 Part = TypeVar("Part")
-Face = tuple[int, int]  # a sheet, and -1 for its front or 1 for its back
+Face = tuple[int, int]  # a sheet, and the sign of its odd field on that face
 Sums = list[dict[str, AxisFactors]]  # for each axis and family
 
 
@@ -154,34 +154,42 @@ class Board:
 
         return self.parts.get((spacer, self.drawing.period), build)
 
+    def faces(self, spacer: int) -> list[Face]:
+        """Those that a spacer touches, from the front to the back."""
+        flipped = self.plan.flipped
+        return [(n, -side if flipped[n] else side) for n, side in self.drawing.faces(spacer)]
+
     def _couplings(self, spacer: int) -> list[Coupling]:
-        faces, found = self.drawing.faces(spacer), []
-        for face in faces:
-            sheet, side = face
-            seen = self.drawing.beside(sheet)[side > 0]
-            kernels = self.parts.get((seen, *self.axes(sheet)), partial(self._self, sheet, seen))
-            found.append(Coupling(face, face, kernels))
+        faces, found = self.faces(spacer), []
+        seen = [self.drawing.beside(n)[side > 0] for n, side in self.drawing.faces(spacer)]
+        for face, layers in zip(faces, seen, strict=True):
+            build = partial(self._self, face[0], layers)
+            found.append(Coupling(face, face, self.parts.get((layers, *self.axes(face[0])), build)))
         if self.plan.coupling_orders[spacer]:
-            kernels = self._mutual(spacer)
-            found += [
-                Coupling(faces[0], faces[1], kernels),
-                Coupling(faces[1], faces[0], kernels, True),
-            ]
+            # From the outer sheet inward, so that both halves of a symmetric board share it.
+            outer = int(2 * spacer > len(self.sheets) and self.plan.flipped[-1])
+            first, second = faces[outer], faces[1 - outer]
+            kernels = self._mutual(
+                first[0], second[0], seen[outer], self.plan.coupling_orders[spacer]
+            )
+            found += [Coupling(first, second, kernels), Coupling(second, first, kernels, True)]
         return found
 
     def _self(self, sheet: int, spacer: Spacer) -> PlaneKernels:
         magnetic, electric = self._tables(spacer)
         return PlaneKernels(self.sums(sheet), magnetic[0, 0], electric[0, 0])
 
-    def _mutual(self, spacer: int) -> PlaneKernels:
-        origins, layers = self.drawing.origins, self.drawing.spacers[spacer]
-        shifts = np.subtract(origins[spacer], origins[spacer - 1]).round(13).tolist()
-        counts, axes = self.plan.coupling_orders[spacer], (self.axes(spacer - 1), self.axes(spacer))
+    def _mutual(
+        self, first: int, second: int, spacer: Spacer, counts: tuple[int, ...]
+    ) -> PlaneKernels:
+        origins = self.drawing.origins
+        shifts = np.subtract(origins[second], origins[first]).round(13).tolist()
+        axes = self.axes(first), self.axes(second)
         keys = tuple(zip(*axes, shifts, self.plan.nodes, counts, strict=True))
         sums = [self.parts.get(key, partial(mutual_sums, *key)) for key in keys]
-        magnetic, electric = self._tables(layers)
+        magnetic, electric = self._tables(spacer)
         build = partial(PlaneKernels, sums, magnetic[0, 1], electric[0, 1])
-        return self.parts.get((layers, keys), build)
+        return self.parts.get((spacer, keys), build)
 
     def _transforms(self, sheet: int) -> list[dict[str, Array]]:
         """For each axis and family, the coefficients [order from -highest to highest, function]."""

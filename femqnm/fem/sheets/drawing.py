@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -77,6 +77,17 @@ class Drawing:
         """What two drawings must share to have the same unknowns."""
         spacers = [(spacer.end, bool(spacer.media)) for spacer in self.spacers]
         return [sheet.topology for sheet in self.sheets], spacers
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether it is the same from the back as from the front."""
+        front, *inner, back = self.spacers
+        return (
+            self.sheets == self.sheets[::-1]
+            and self.origins == self.origins[::-1]
+            and front == back
+            and inner == [spacer.reversed() for spacer in inner[::-1]]
+        )
 
     def stretch_from(self, other: Drawing) -> float:
         """The largest factor by which a length or a material differs, in the same topology."""

@@ -131,8 +131,22 @@ class CellMass:
         x, y = (axis.block(n, n) for axis, n in zip((self._x, self._y), plane_class, strict=True))
         return _dense(x, y)
 
+    @cached_property
+    def _by_function(self) -> tuple[int, Array] | None:
+        """If one axis's terms are diagonal: that axis, and the other's matrix for each function."""
+        for axis, (first, second) in enumerate(((self._x, self._y), (self._y, self._x))):
+            diagonals = np.einsum("tii->it", first.matrices)
+            if np.allclose(
+                first.matrices, diagonals.T[..., None] * np.eye(len(diagonals)), 0, 1e-15
+            ):
+                return axis, np.tensordot(diagonals, second.matrices, 1)
+        return None
+
     def times(self, field: Array) -> Array:
         """Its product with a plane field."""
+        if self._by_function:
+            axis, matrices = self._by_function
+            return product(matrices, field.swapaxes(0, axis)).swapaxes(0, axis)
         total = np.zeros_like(field)
         for x, y in zip(self._x.matrices, self._y.matrices, strict=True):
             total += along_x(x, along_y(y, field))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from femqnm.fem.arrays import Array
-from femqnm.fem.sheets.axis import AxisPlan
+from femqnm.fem.sheets.axis import AxisPlan, Functions
 from femqnm.fem.sheets.drawing import Drawing, NotCovered, SheetShape
 from femqnm.fem.sheets.wave_sums import NODE_STEP, OrderNodes
 from femqnm.mesh.conductors import Conductor
@@ -20,12 +20,13 @@ _NARROWEST = 1 / 2000  # interval, in periods
 _THINNEST = 1 / 400  # spacer between two pieces of metal, in periods
 _LONGEST_PHASE = 0.3  # k d across a sheet, since the field in its openings is taken as static
 _LEAST_SKIN_DEPTHS = 4.0  # across a sheet, or across its narrowest strip
+_NARROW = 0.13  # of the period, or of the wavelength
 _MOST_POLYNOMIALS = 22  # on one interval
 _MOST_WAVES = 700
 _MOST_IN_A_CLASS = 1300  # products of a function of x and one of y
 _DENSE_MATRICES = 30  # that a sheet keeps for each class, counted in squares of its size
 _FELT = 8.0  # waves that decay by more than exp(-this) across a spacer do not couple its sheets
-_STRETCH = 1.4  # by which any length may change before a plan is made anew
+_STRETCH = 1.5  # by which any length may change before a plan is made anew
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Resolution:
     edge: float  # the shortest decay length, over the geometric mean of a feature and period / 4
     ratio: float  # the largest from one decay length to the next
     decades: float  # by which the polynomials' error in energy falls, for a smooth field
+    narrow: Functions | None  # on a narrow line or gap, whose field is nearly static
     reach: float  # waves are exact up to this many times the wave number in the densest layer,
     tilt_reach: float  # and this many times the incident wave vector,
     least_orders: float  # and to this order at the least
@@ -43,10 +45,10 @@ class Resolution:
 
 
 RESOLUTIONS = {
-    "sketch": Resolution(0.04, 20, 1.0, 4, 4, 2.3, 1e-2, 0.0),
-    "draft": Resolution(0.02, 14, 1.5, 4.5, 6, 2.3, 3e-3, 0.5),
-    "normal": Resolution(0.008, 10, 2, 7, 8, 3.2, 1e-3, 0.5),
-    "fine": Resolution(0.002, 7, 3, 10, 14, 5.1, 1e-4, 0.5),
+    "sketch": Resolution(0.04, 20, 1.0, (1, (14.0,)), 4, 4, 2.3, 2e-2, 0.0),
+    "draft": Resolution(0.02, 14, 1.5, (2, (24.0,)), 4.5, 6, 2.3, 1e-2, 0.5),
+    "normal": Resolution(0.008, 10, 2, (1, (7.0, 70.0)), 6.5, 8, 3.2, 2e-3, 0.5),
+    "fine": Resolution(0.002, 7, 3, None, 10, 14, 5.1, 1e-4, 0.5),
 }
 
 
@@ -66,6 +68,7 @@ class SheetsPlan:
     orders: Array
     nodes: tuple[OrderNodes, ...]
     coupling_orders: tuple[tuple[int, ...], ...]
+    flipped: tuple[bool, ...]  # by sheet: whether its odd field counts toward the front
 
     @property
     def bytes_needed(self) -> float:
@@ -112,9 +115,12 @@ def _is_penetrated(sheet: SheetShape, conductor: Conductor, k: float) -> bool:
 
 def make_plan(drawing: Drawing, resolution: Resolution, top: float, tilt: float) -> SheetsPlan:
     """Fresh choices. Raises NotCovered if they would be too costly."""
+    # Flipped, each sheet of the back half has the very matrices of its image in the front half.
+    count = len(drawing.sheets)
+    flipped = tuple(drawing.is_symmetric and 2 * sheet >= count for sheet in range(count))
     axes = tuple(
         tuple(_axis_plan(drawing, sheet, axis, resolution, top) for axis in (0, 1))
-        for sheet in range(len(drawing.sheets))
+        for sheet in (count - 1 - n if flipped[n] else n for n in range(count))
     )
     if max(map(_class_size, axes)) > _MOST_IN_A_CLASS:
         raise NotCovered("a sheet has many edges")
@@ -148,7 +154,7 @@ def make_plan(drawing: Drawing, resolution: Resolution, top: float, tilt: float)
         else ()
         for spacer in drawing.spacers
     )
-    return SheetsPlan(drawing, resolution, top, tilt, axes, orders, tuple(nodes), coupling)
+    return SheetsPlan(drawing, resolution, top, tilt, axes, orders, tuple(nodes), coupling, flipped)
 
 
 def _highest_order(plan: AxisPlan, sheet: SheetShape, axis: int) -> float:
@@ -165,19 +171,24 @@ def _axis_plan(
 ) -> AxisPlan:
     shape, period = drawing.sheets[sheet], drawing.period[axis]
     widths, count = shape.widths[axis], len(shape.widths[axis])
-    polynomials = [
-        _polynomial_count(drawing, sheet, axis, index, resolution, top) for index in range(count)
-    ]
+    k = top * math.sqrt(max(spacer.densest for spacer in drawing.beside(sheet)))
+    shadows = [resolution.decades * _shadow(drawing, sheet, axis, n) for n in range(count)]
     if shape.mirrored[axis]:
-        polynomials = [max(polynomials[index], polynomials[-index]) for index in range(count)]
-    if max(polynomials) > _MOST_POLYNOMIALS:
-        raise NotCovered("a sheet lies close to another's edges")
+        shadows = [max(shadows[index], shadows[-index]) for index in range(count)]
     functions = []
-    for index, (width, terms) in enumerate(zip(widths, polynomials, strict=True)):
+    for index, (width, shadow) in enumerate(zip(widths, shadows, strict=True)):
         feature = min(widths[index - 1], width, widths[(index + 1) % count])
+        is_narrow = width < min(_NARROW * period, _NARROW * 2 * math.pi / k, 4 * feature)
+        if resolution.narrow and is_narrow and shadow < 1.5:
+            functions.append(resolution.narrow)
+            continue
+        smooth = 1 + k * width / 2 + resolution.decades * (0.3 + width / period / 2)
+        polynomials = math.ceil(max(smooth, shadow))
+        if polynomials > _MOST_POLYNOMIALS:
+            raise NotCovered("a sheet lies close to another's edges")
         shortest = resolution.edge * min(math.sqrt(feature * period / 4), 12 * feature)
-        rates = _rates(terms, width / shortest, resolution.ratio) if count > 1 else ()
-        functions.append((terms, rates))
+        rates = _rates(polynomials, width / shortest, resolution.ratio) if count > 1 else ()
+        functions.append((polynomials, rates))
     resolving = max(math.ceil(0.7 * period / min(widths)), 6)
     return AxisPlan(tuple(functions), shape.mirrored[axis], resolving)
 
@@ -190,26 +201,22 @@ def _rates(polynomials: int, fastest: float, ratio: float) -> tuple[float, ...]:
     return tuple(resolved * math.exp(span * step / steps) for step in range(1, steps + 1))
 
 
-def _polynomial_count(
-    drawing: Drawing, sheet: int, axis: int, index: int, resolution: Resolution, top: float
-) -> int:
-    """Enough for the wavelength, and for the shadows of the neighbouring sheets' edges."""
-    half = drawing.sheets[sheet].widths[axis][index] / 2
-    middle = _nodes(drawing, sheet, axis)[index] + half
-    period, spacers = drawing.period[axis], drawing.beside(sheet)
-    phase = half * top * math.sqrt(max(spacer.densest for spacer in spacers))
-    count = 1 + phase + resolution.decades * (0.3 + half / period)
-    for neighbour, spacer in zip((sheet - 1, sheet + 1), spacers, strict=True):
-        if spacer.end == "sheet":
-            for node in _nodes(drawing, neighbour, axis):
-                offset = abs((node - middle + period / 2) % period - period / 2)
-                # The edge is a singularity at this complex place. Polynomials converge by the
-                # size of the ellipse through it, and near the ends the exponentials take over.
-                place = complex(offset, spacer.thickness) / half
-                if abs(place - 1) > 0.25:
-                    ellipse = abs(place + cmath.sqrt(place - 1) * cmath.sqrt(place + 1))
-                    count = max(count, 0.6 * resolution.decades / math.log(ellipse))
-    return max(math.ceil(count), 2)
+def _shadow(drawing: Drawing, sheet: int, axis: int, index: int) -> float:
+    """The polynomials that an interval needs, for each decade, beside other sheets' edges.
+
+    Such an edge is a singularity at a complex place. Polynomials converge by the size of the
+    ellipse through it, and near the interval's ends the exponentials take over.
+    """
+    half, period = drawing.sheets[sheet].widths[axis][index] / 2, drawing.period[axis]
+    middle, needed = _nodes(drawing, sheet, axis)[index] + half, 0.0
+    for neighbour, spacer in zip((sheet - 1, sheet + 1), drawing.beside(sheet), strict=True):
+        for node in _nodes(drawing, neighbour, axis) if spacer.end == "sheet" else ():
+            offset = abs((node - middle + period / 2) % period - period / 2)
+            place = complex(offset, spacer.thickness) / half
+            if abs(place - 1) > 0.25:
+                ellipse = abs(place + cmath.sqrt(place - 1) * cmath.sqrt(place + 1))
+                needed = max(needed, 0.6 / math.log(ellipse))
+    return needed
 
 
 def _nodes(drawing: Drawing, sheet: int, axis: int) -> list[float]:

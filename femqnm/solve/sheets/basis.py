@@ -66,11 +66,12 @@ class SheetBasis:
         """The number of fields."""
         return sum(group.fields.shape[1] for groups in self._groups.values() for group in groups)
 
-    def carried(self, sheet: Sheet) -> SheetBasis:
-        """A copy for a sheet of slightly other widths."""
+    def carried(self, sheet: Sheet, with_fields: bool = True) -> SheetBasis:
+        """A copy for a sheet of slightly other widths, which shares the preconditioner."""
         other = copy.copy(self)
         other._stretch = sheet.stretch_from(self.sheet)
-        other._groups = {key: list(map(copy.copy, groups)) for key, groups in self._groups.items()}
+        kept = self._groups if with_fields else {}
+        other._groups = {key: list(map(copy.copy, groups)) for key, groups in kept.items()}
         return other
 
     def _wake(self, plane_class: PlaneClass) -> None:

@@ -52,12 +52,12 @@ def _solve_chunk(reduced: ReducedBoard, points: Points, adjoint: bool) -> Soluti
     )
     for spacer in (0, len(reduced.bases)):
         if ports := reduced.port_side(spacer, points):
-            ((index, side),) = reduced.board.drawing.faces(spacer)
+            ((index, side),) = reduced.board.faces(spacer)
             amplitudes = reduced.amplitudes(index) * reduced.bases[index].signs(side)
             probes[index][..., ports.numbers] = ports.rows(amplitudes).swapaxes(1, 2)
             sources[index][..., ports.numbers] = ports.rows(amplitudes.conj()).swapaxes(1, 2)
             s[:, ports.numbers, ports.numbers] = ports.bare
-    factors = _Elimination(blocks, len(reduced.bases))
+    factors = _Elimination(reduced, blocks)
     fields = factors.solve(list(map(_with_mode_source, sources, reduced.bases, itertools.count())))
     for index in {0, len(fields) - 1}:
         s -= 2j * probes[index].swapaxes(1, 2) @ fields[index][..., :count]
@@ -72,56 +72,94 @@ def _with_mode_source(sources: Array, basis: Fields, sheet: int) -> Array:
 
 
 def _blocks(reduced: ReducedBoard, points: Points) -> Blocks:
-    """T[point, row, column]: the fixed terms with their weights, and then the exact waves."""
-    monomials, blocks = reduced.monomials(points), {}
-    for (row, column), terms in reduced.terms.items():
-        weights = reduced.inner_weights(row, points) if row == column else monomials
-        flat = weights @ terms.reshape(len(terms), -1)
-        blocks[row, column] = flat.reshape(len(points), *terms.shape[1:])
-
-    waves = ExactWaves(reduced.board.waves, points)
-    fields = [waves.polarized(*reduced.amplitudes(n)) for n in range(len(reduced.bases))]
+    """T[point, row, column] by the sheets of its rows and columns."""
+    board, count = reduced.board, len(reduced.bases)
+    waves, monomials = ExactWaves(board.waves, points), reduced.monomials(points)
+    needed = (count + 1) // 2 if reduced.is_symmetric else count
+    fields = [waves.polarized(*reduced.amplitudes(n)) for n in range(needed)]
     tests = [field.conj().swapaxes(1, 2) for field in fields]
-    admittances = [waves.admittances(spacer) for spacer in reduced.board.drawing.spacers]
-    for n, basis in enumerate(reduced.bases):
-        # An odd field has the opposite sign on the front face. So between an even field and an
-        # odd one, the admittance in front is subtracted.
-        front, back = admittances[n][-1, -1], admittances[n + 1][0, 0]
-        alike, unlike = (back + front) * fields[n], (back - front) * fields[n]
-        even, odd = slice(basis.even), slice(basis.even, None)
+
+    def fixed(row: int, column: int) -> Array:
+        terms = reduced.terms.get((row, column))
+        if terms is None:
+            return np.zeros(())
+        weights = reduced.inner_weights(row, points) if row == column else monomials
+        return np.asarray(weights @ terms.reshape(len(terms), -1)).reshape(-1, *terms.shape[1:])
+
+    def diagonal(n: int) -> Array:
+        # Odd fields have opposite signs on the two faces. So between an even field and an odd
+        # one, one face's admittance is subtracted.
+        front, back = (waves.admittances(spacer) for spacer in board.drawing.spacers[n : n + 2])
+        alike = (back[0, 0] + front[-1, -1]) * fields[n]
+        unlike = board.faces(n + 1)[0][1] * (back[0, 0] - front[-1, -1]) * fields[n]
+        even, odd = slice(reduced.bases[n].even), slice(reduced.bases[n].even, None)
+        block = fixed(n, n)
         for rows, others in ((even, odd), (odd, even)):
-            blocks[n, n][:, rows, rows] += tests[n][:, rows] @ alike[..., rows]
-            blocks[n, n][:, rows, others] += tests[n][:, rows] @ unlike[..., others]
-        if n:
-            signs, across = basis.signs(-1), admittances[n][0, 1]
-            upper = tests[n - 1] @ (across * fields[n]) * signs
-            lower = signs[:, None] * (tests[n] @ (across * fields[n - 1]))
-            blocks[n - 1, n] = blocks.get((n - 1, n), 0) + upper
-            blocks[n, n - 1] = blocks.get((n, n - 1), 0) + lower
+            block[:, rows, rows] += tests[n][:, rows] @ alike[..., rows]
+            block[:, rows, others] += tests[n][:, rows] @ unlike[..., others]
+        return block
+
+    def across(row: int, column: int) -> Array:
+        spacer = max(row, column)
+        signs = {n: reduced.bases[n].signs(side) for n, side in board.faces(spacer)}
+        y = waves.admittances(board.drawing.spacers[spacer])[0, 1]
+        block = tests[row] @ (y * fields[column if column < needed else row])
+        block *= signs[row][:, None] * signs[column]
+        block += fixed(row, column)
+        return np.asarray(block)
+
+    blocks: Blocks = {}
+    for row in range(count):
+        for column in range(max(row - 1, 0), min(row + 2, count)):
+            image = count - 1 - row, count - 1 - column
+            if reduced.is_symmetric and image in blocks:
+                blocks[row, column] = _mirrored(reduced, blocks[image], row, column)
+            else:
+                blocks[row, column] = diagonal(row) if row == column else across(row, column)
     return blocks
 
 
-class _Elimination:
-    """The block LU factors of T at every point at once, from the front to the back."""
+def _mirrored(reduced: ReducedBoard, block: Array, row: int, column: int) -> Array:
+    """The image of a block. A middle sheet is its own image, in which odd fields change sign."""
+    last = len(reduced.bases) - 1
+    if 2 * row == last:
+        block = reduced.bases[row].signs(-1)[:, None] * block
+    return block * reduced.bases[column].signs(-1) if 2 * column == last else block
 
-    def __init__(self, blocks: Blocks, sheets: int) -> None:
-        self.blocks, self.inverses = blocks, [np.linalg.inv(blocks[0, 0])]
-        for n in range(1, sheets):
-            through = blocks[n, n - 1] @ self.inverses[-1] @ blocks[n - 1, n]
-            self.inverses.append(np.linalg.inv(blocks[n, n] - through))
+
+class _Elimination:
+    """The block LU factors of T at every point at once, from both ends toward the middle."""
+
+    def __init__(self, reduced: ReducedBoard, blocks: Blocks) -> None:
+        count = len(reduced.bases)
+        self.blocks, self.middle = blocks, count // 2
+        # Each sheet in turn, with the neighbour that it is eliminated into.
+        self.steps = [(n, n + 1) for n in range(self.middle)]
+        self.steps += [(n, n - 1) for n in range(count - 1, self.middle, -1)]
+        pivots = [blocks[n, n] for n in range(count)]
+        self.inverses: dict[int, Array] = {}
+        updates: dict[int, Array] = {}
+        for n, inner in self.steps:
+            if reduced.is_symmetric and (image := count - 1 - n) < n:
+                self.inverses[n] = self.inverses[image]
+                updates[n] = _mirrored(reduced, updates[image], inner, inner)
+            else:
+                self.inverses[n] = np.linalg.inv(pivots[n])
+                updates[n] = blocks[inner, n] @ self.inverses[n] @ blocks[n, inner]
+            pivots[inner] = pivots[inner] - updates[n]
+        self.inverses[self.middle] = np.linalg.inv(pivots[self.middle])
 
     def solve(self, sources: list[Array], transposed: bool = False) -> list[Array]:
         """With T or T^T, for each sheet's sources[point, field, column]."""
-
-        def block(row: int, column: int) -> Array:
-            return (
-                self.blocks[column, row].swapaxes(1, 2) if transposed else self.blocks[row, column]
-            )
-
-        inverses = [inverse.swapaxes(1, 2) if transposed else inverse for inverse in self.inverses]
-        fields = [inverses[0] @ sources[0]]
-        for n in range(1, len(sources)):
-            fields.append(inverses[n] @ (sources[n] - block(n, n - 1) @ fields[-1]))
-        for n in reversed(range(len(sources) - 1)):
-            fields[n] -= inverses[n] @ (block(n, n + 1) @ fields[n + 1])
+        blocks, inverses = self.blocks, self.inverses
+        if transposed:
+            blocks = {(column, row): b.swapaxes(1, 2) for (row, column), b in blocks.items()}
+            inverses = {n: inverse.swapaxes(1, 2) for n, inverse in inverses.items()}
+        fields = list(sources)
+        for n, inner in self.steps:
+            fields[n] = inverses[n] @ fields[n]
+            fields[inner] = fields[inner] - blocks[inner, n] @ fields[n]
+        fields[self.middle] = inverses[self.middle] @ fields[self.middle]
+        for n, inner in reversed(self.steps):
+            fields[n] -= inverses[n] @ (blocks[n, inner] @ fields[inner])
         return fields

@@ -30,7 +30,7 @@ class Fields:
     resonant: Array
 
     def signs(self, side: int) -> Array:
-        """Each field's value on the front (-1) or back (1) face, over that on the back face."""
+        """What multiplies each field on the face where odd fields have this sign."""
         return np.where(np.arange(self.count) < self.even, 1.0, side)
 
     def scaled(self, factors: Array) -> Fields:

@@ -49,6 +49,13 @@ class ReducedBoard:
         self._flux_parts = 3 if self.tilted else 1
         self.parts: Parts = Parts(like.parts if like else None)
 
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether the back half repeats the front half, with the same bases."""
+        pairs = zip(self.bases, reversed(self.bases), strict=True)
+        shared = self.board.plan.flipped[-1] and all(front is back for front, back in pairs)
+        return shared and self.board.drawing.is_symmetric
+
     def monomials(self, points: Points) -> Array:
         """[point, term]: 1, then i qx, i qy, qx^2, qx qy and qy^2 under a tilt, and then -k^2."""
         x, y = points.tilts.T
@@ -66,7 +73,7 @@ class ReducedBoard:
         return self.parts.get(("flux", sheet.x, sheet.y, basis), build)
 
     def amplitudes(self, index: int) -> Array:
-        """The basis's exact waves on the back face, [x or y, wave, field]."""
+        """The basis's exact waves on the face of sign 1, [x or y, wave, field]."""
         board, basis = self.board, self.bases[index]
 
         def build() -> Array:
@@ -107,7 +114,7 @@ class ReducedBoard:
             forward = self.coupling_terms(Coupling(faces[1], faces[0], coupling.kernels))
             signs = np.array([1, -1, -1, 1, 1, 1, 1] if self.tilted else [1, 1])
             return np.asarray(forward.swapaxes(1, 2) * signs[:, None, None])
-        key = coupling.kernels, faces, self.bases[target], self.bases[source]
+        key = coupling.kernels, faces[0][1], faces[1][1], self.bases[target], self.bases[source]
         return self.parts.get(key, partial(self._projected, coupling))
 
     def _projected(self, coupling: Coupling) -> Array:

@@ -17,14 +17,16 @@ def residuals(
     """sources - T u on all of each sheet's unknowns, as [component, x, y, point].
 
     `states`[sheet][point, field] are the coefficients of u, under the mixture of the ports'
-    waves `inputs`[point, port].
+    waves `inputs`[point, port]. A symmetric board's back half is left out: what it needs under
+    one side's waves, the front half needs under the other's.
     """
     board, k, tilts = reduced.board, points.k, points.tilts
     fields = list(map(Fields.combined, reduced.bases, board.sheets, states))
     fluxes = [sheet.flux(u, tilts) for sheet, u in zip(board.sheets, fields, strict=True)]
     couplings = [coupling for spacer in board.couplings for coupling in spacer]
     currents, found = _currents(reduced, points, states, inputs), []
-    for index, sheet in enumerate(board.sheets):
+    needed = (len(fields) + 1) // 2 if reduced.is_symmetric else len(fields)
+    for index, sheet in enumerate(board.sheets[:needed]):
         magnetic = sheet.magnetic(fluxes[index])
         total = sheet.shape.fill * sheet.electric(fields[index])
         for coupling in couplings:
@@ -50,7 +52,7 @@ def _currents(
     shape = 2, len(board.waves), len(points)
     totals = [np.zeros((sheet.parities, *shape), complex) for sheet in board.sheets]
     for number, spacer in enumerate(board.drawing.spacers):
-        faces = board.drawing.faces(number)
+        faces = board.faces(number)
         fields = [
             waves.polarized(*reduced.face_waves(face, states[face[0]][..., None])) for face in faces
         ]

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -38,7 +39,8 @@ class Linearisation:
         """That of S[point, out, in]. The plan must suit the drawing, whose `points` these are."""
         old = self.reduced
         board = Board(drawing, old.board.plan, like=old.board)
-        bases = list(map(_carried, old.bases, old.board.sheets, board.sheets))
+        carry = cache(_carried)  # so that sheets which shared a basis still do
+        bases = list(map(carry, old.bases, old.board.sheets, board.sheets))
         new = ReducedBoard(board, bases, old.ports, like=old)
         same_waves = np.array_equal(board.waves, old.board.waves) and points == self._waves.points
         waves = self._waves if same_waves else ExactWaves(board.waves, points)
@@ -79,7 +81,7 @@ class Linearisation:
         for coupling in board.couplings[index]:
             terms = reduced.coupling_terms(coupling)
             total += self._form(coupling.target[0], monomials, terms, coupling.source[0])
-        faces = board.drawing.faces(index)
+        faces = board.faces(index)
         fields = [reduced.face_waves(face, solution.fields[face[0]]) for face in faces]
         adjoints = [reduced.face_waves(face, solution.adjoints[face[0]], True) for face in faces]
         polarized = np.array([waves.polarized(*field) for field in fields])

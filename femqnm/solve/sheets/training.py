@@ -22,13 +22,15 @@ from femqnm.solve.sheets.preconditioner import Preconditioner
 from femqnm.solve.sheets.reduced_board import ReducedBoard
 from femqnm.solve.sheets.residuals import residuals
 
+_SIDES = "front", "back"
 _TESTS = 12  # points at which the residual is taken at once
 _MOST_ROUNDS = 30
 _WORTHWHILE = 3e-3  # of the worst error: smaller ones may be an effect of that one, and wait
 SLACK = 3.0  # points that were not trained on pass with this many times the tolerance
 _FAMILIAR = 1.5  # times the largest use of a field so far: up to this, no new test is needed
-# Bases are carried from one board to the next until a length, or their size, changes by this much.
-_CARRIED_STRETCH, _CARRIED_GROWTH = 1.15, 1.25
+# Bases are carried from board to board, and trained anew once they have grown by this factor.
+_CARRIED_GROWTH = 1.3
+_CARRIED_STRETCH = 1.35  # by which any length may change before the preconditioners are made anew
 
 
 class TrainedBoard:
@@ -43,32 +45,41 @@ class TrainedBoard:
         # The drawing that the bases were first trained for, and how many fields that took.
         self._origin: Drawing = board.drawing
         self._first_count: int = 0
+        sides = [{(p.order, p.polarization) for p in ports if p.side == side} for side in _SIDES]
+        symmetric = board.plan.flipped[-1] and board.drawing.is_symmetric and sides[0] == sides[1]
+        count = len(board.sheets)
+        # For each sheet, the one whose basis it uses.
+        self._owners: list[int] = [min(n, count - 1 - n) if symmetric else n for n in range(count)]
+        self._bases: list[SheetBasis] = []
         if like and like._lends_to(board):
-            self._bases: list[SheetBasis] = list(map(SheetBasis.carried, like._bases, board.sheets))
-            self._origin, self._first_count = like._origin, like._first_count
+            self._origin = like._origin
+            has_grown = like._count > _CARRIED_GROWTH * like._first_count
+            self._first_count = 0 if has_grown else like._first_count
+            for index in range(max(self._owners) + 1):
+                basis = like._bases[like._owners[index]].carried(board.sheets[index], not has_grown)
+                self._bases.append(self._seeded(index, basis) if has_grown else basis)
         else:
-            self._bases = [self._seeded(index) for index in range(len(board.sheets))]
-        self.reduced = ReducedBoard(board, [basis.fields() for basis in self._bases], ports)
+            for index, sheet in enumerate(board.sheets[: max(self._owners) + 1]):
+                key = sheet, frozenset(board.drawing.beside(index))
+                preconditioner = board.parts.get(key, partial(Preconditioner, board, index))
+                self._bases.append(self._seeded(index, SheetBasis(preconditioner)))
+        fields = [basis.fields() for basis in self._bases]
+        self.reduced = ReducedBoard(board, [fields[owner] for owner in self._owners], ports)
         self._accepted: Array | None = None  # the largest `_uses` of the present bases that passed
         self.error = 0.0  # the largest estimate at a point that passed
         board.parts.forget_earlier()
 
     @property
     def _count(self) -> int:
-        return sum(basis.count for basis in self._bases)
+        return sum(self._bases[owner].count for owner in self._owners)
 
     def _lends_to(self, board: Board) -> bool:
-        return (
-            board.plan is self.board.plan
-            and self._count <= _CARRIED_GROWTH * self._first_count
-            and board.drawing.stretch_from(self._origin) < _CARRIED_STRETCH
-        )
+        same_plan = board.plan is self.board.plan
+        return same_plan and board.drawing.stretch_from(self._origin) < _CARRIED_STRETCH
 
-    def _seeded(self, index: int) -> SheetBasis:
-        """A sheet's first basis: its response to a uniform current along x, and along y."""
+    def _seeded(self, index: int, basis: SheetBasis) -> SheetBasis:
+        """An empty basis, given the sheet's response to a uniform current along x, and along y."""
         board, sheet = self.board, self.board.sheets[index]
-        key = sheet, frozenset(board.drawing.beside(index))
-        basis = SheetBasis(board.parts.get(key, partial(Preconditioner, board, index)))
         zero_order = np.flatnonzero(~board.plan.orders.any(axis=1))[0]
         currents = np.zeros((sheet.parities, 2, len(board.waves), 2), complex)
         currents[0, :, zero_order] = np.eye(2) * np.sqrt(board.plan.top)
@@ -137,20 +148,23 @@ class TrainedBoard:
         ]
         sizes = np.array([(part**2).sum(axis=0) for _, part in missing])  # [group, column]
         error = float(sizes.sum(axis=0).reshape(-1, 2).sum(axis=1).max())
+        share = len(self._bases) / len(self._owners)  # of the sheets, whose residuals these are
+        error /= share
         # A class that the residual has just reached brings its modes, which are yet to be tested.
         has_new_modes = self._count > sum(basis.count for basis in self.reduced.bases)
         if error < slack * self.tolerance and not has_new_modes:
             self.error = max(self.error, error)
             return False
-        threshold = max(self.tolerance / len(missing), _WORTHWHILE * sizes.max())
+        threshold = max(self.tolerance / len(missing) * share, _WORTHWHILE * sizes.max())
         if error >= self.tolerance:
             threshold = min(threshold, sizes.max() / 4)  # so that something is added
         for group, part in missing:
             group.extend(part, threshold)
         bases = [
             old if old.count == basis.count else basis.fields()
-            for old, basis in zip(self.reduced.bases, self._bases, strict=True)
+            for old, basis in zip(self.reduced.bases, self._bases, strict=False)
         ]
+        bases = [bases[owner] for owner in self._owners]
         self.reduced = ReducedBoard(self.board, bases, self.ports, like=self.reduced)
         self._accepted = None
         return True
