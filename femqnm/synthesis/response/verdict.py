@@ -141,8 +141,6 @@ def judge(stack: Stack, samples: Samples, accuracy: str) -> Verdict:
     frequencies = np.union1d(dense_frequencies(samples.mask), samples.frequencies)
     lights = list(dict.fromkeys([*samples.lights, *grid_of(exposure)]))
     panel = open_panel(stack, exposure, lights, frequencies[-1], accuracy)
-    # The samples go first, since a basis that holds them nearly holds everything.
-    panel.s(np.union1d(samples.frequencies, frequencies[[0, -1]]), samples.lights)
     s = panel.s(frequencies)
     sampled = s[: len(samples.lights), np.searchsorted(frequencies, samples.frequencies)]
     parts = samples.parts(

@@ -56,7 +56,9 @@ def offset_weights(deviations: Real) -> Real:
     return np.asarray((deviations[:, 2:] - deviations[:, :-2]) ** 2 / 4)
 
 
-def offset_terms(stack: Stack, samples: Samples, limit: float, accuracy: str) -> Complex:
+def offset_terms(
+    stack: Stack, samples: Samples, limit: float, accuracy: str, like: Survey | None = None
+) -> Complex:
     """The change of the parts with two neighbours 2 `limit` apart, as [3, row, pair and axis]."""
     layers = movable(stack)
     stand_ins = samples.relit(partial(_stand_in, samples))
@@ -64,7 +66,7 @@ def offset_terms(stack: Stack, samples: Samples, limit: float, accuracy: str) ->
     turned = stand_ins.relit(lambda light: replace(light, phi=light.phi + 90))
     by_turning = samples.exposure.last_phi == SQUARE
     both = replace(stand_ins, lights=stand_ins.lights + turned.lights) if by_turning else stand_ins
-    drawn = Survey(stack, both, accuracy)
+    drawn = Survey(stack, both, accuracy, like)
 
     def change(offsets: Real) -> list[Complex]:
         moved = Survey(displaced(stack, offsets), both, accuracy, like=drawn)

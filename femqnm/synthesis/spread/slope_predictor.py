@@ -6,10 +6,9 @@ fine one. What the verdict saw between the samples is taken off every board's ma
 
 from __future__ import annotations
 
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -31,6 +30,7 @@ _IN_REGISTER = (
     "To fit in memory, the yield's checks left out the offsets between sheets along one axis or "
     "both. The yield itself includes them."
 )
+Solved = tuple[Complex, SpreadModel, list[tuple[Real, Complex]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,19 +56,22 @@ class Boards:
         made = self.process.build(varied)
         return registration.displaced(made, offsets * self.offset) if offsets.size else made
 
-    def model(self) -> tuple[Complex, SpreadModel]:
-        """The parts of the drawn board, and their slopes."""
-        survey = Survey(self.process.stack, self.samples, self.accuracy)
-        return survey.parts, SpreadModel.of(survey, self.process)
+    def solve(self, checks: Real) -> Solved:
+        """The drawn board's parts, the model round it, and the boards of these deviations.
 
-    def offset_terms(self) -> Complex | None:
-        """What the offsets do, or None if there are none."""
-        if not self.movable:
-            return None
+        Every solve starts from that of the drawn board, so they run in turn.
+        """
         stack = self.process.stack
-        return registration.offset_terms(stack, self.samples, self.offset, self.accuracy)
+        drawn = Survey(stack, self.samples, self.accuracy)
+        model = SpreadModel.of(drawn, self.process)
+        if self.movable:
+            terms = registration.offset_terms(
+                stack, self.samples, self.offset, self.accuracy, drawn
+            )
+            model = replace(model, offset_terms=terms)
+        return drawn.parts, model, [self._check(deviations, drawn) for deviations in checks]
 
-    def solved(self, deviations: Real) -> tuple[Real, Complex]:
+    def _check(self, deviations: Real, drawn: Survey) -> tuple[Real, Complex]:
         """The deviations of a board as it was solved, and its parts.
 
         Offsets break the cell's mirrors. If the board is then too large, those along y are
@@ -77,7 +80,7 @@ class Boards:
         deviations, first_x = deviations.copy(), len(self.process.variations)
         for first in (first_x + 1, first_x) if self.movable else ():
             with suppress(InputError):
-                survey = Survey(self.stack(deviations), self.samples, self.accuracy, memory_gb=_GB)
+                survey = Survey(self.stack(deviations), self.samples, self.accuracy, drawn, _GB)
                 return deviations, survey.parts
             deviations[first::2] = 0
         return deviations, Survey(self.stack(deviations), self.samples, self.accuracy).parts
@@ -98,23 +101,15 @@ class SpreadSolves:
         boards = Boards(process, offset, samples, "draft" if accuracy == "fine" else "sketch")
         deviations = sampling.deviations(len(process.variations) + 2 * boards.movable)
         self._boards = boards
-        self._model = executor.submit(quietly, boards.model)
-        self._checks: list[Future[Any]] = [
-            executor.submit(quietly, boards.solved, board)
-            for board in deviations[: sampling.checks]
-        ]
-        self._offsets = executor.submit(quietly, boards.offset_terms)
+        self._solves = executor.submit(quietly, boards.solve, deviations[: sampling.checks])
 
     def cancel(self) -> None:
-        """Drop the solves that have not begun."""
-        for future in (self._model, self._offsets, *self._checks):
-            future.cancel()
+        """Drop the solves, if they have not begun."""
+        self._solves.cancel()
 
     def predictor(self, verdict: Verdict) -> SlopePredictor:
         """Wait for the solves."""
-        coarse, model = self._model.result()
-        model = replace(model, offset_terms=self._offsets.result())
-        solved = [check.result() for check in self._checks]
+        coarse, model, solved = self._solves.result()
         return SlopePredictor(self._boards, model, coarse, solved, verdict)
 
 

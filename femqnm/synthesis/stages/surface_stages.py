@@ -224,7 +224,7 @@ def _spread_model(attempt: Attempt[Blueprint], survey: Survey) -> SpreadModel | 
     model, offset = SpreadModel.of(survey, process), attempt.start.request.board.registration
     if attempt.state.rounds and offset and registration.movable(process.stack):
         accuracy = accuracies(attempt.start)[0]
-        terms = registration.offset_terms(process.stack, survey.samples, offset, accuracy)
+        terms = registration.offset_terms(process.stack, survey.samples, offset, accuracy, survey)
         return replace(model, offset_terms=terms)
     return model
 
