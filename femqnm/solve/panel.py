@@ -20,7 +20,7 @@ from femqnm.fem.sheets.plan import RESOLUTIONS
 from femqnm.solve.panels.layered_method import LayeredMethod
 from femqnm.solve.panels.method import Method, PanelProblem
 from femqnm.solve.panels.sheet_method import SheetMethod
-from femqnm.solve.ports import bloch_turns, ports_of
+from femqnm.solve.ports import azimuth_of, ports_of
 from femqnm.threads import tuned_threads
 
 _BRIM = 1.05  # a method serves this far above its top frequency
@@ -112,7 +112,9 @@ def _within(problem: PanelProblem, lights: tuple[Incidence, ...]) -> bool:
     if any(light.bloch for light in (*lights, *problem.lights)):
         return False
     known, asked = (
-        np.abs([bloch_turns(replace(problem.stack, incidence=light), 1.0) for light in some])
+        np.abs(
+            [light.theta * azimuth_of(replace(problem.stack, incidence=light)) for light in some]
+        )
         for some in (problem.lights, lights)
     )
     steepest = max(abs(light.theta) for light in problem.lights)

@@ -144,6 +144,16 @@ BOARDS = {
         Incidence(50, 0),
         14,
     ),
+    "a turned lattice, with diffraction": (
+        Stack(
+            lattice=[(4, 3), (-2.4, 3.2)],
+            layers=Layer(
+                0, 1, Rectangle((4, 1), center=(0.5, 0), angle=np.degrees(np.arctan(0.75)))
+            ),
+        ),
+        Incidence(30, 0),
+        46,
+    ),
     "a fixed wave vector and two ports": (
         Stack(
             8,
@@ -165,6 +175,18 @@ def test_the_sheet_model_agrees_with_the_layered_solver(name):
     plain = sweep(replace(stack, incidence=light), frequencies, method="fast")
     places = [panel.ports.index(port) for port in plain.ports]
     assert s[0][:, places][:, :, places] == pytest.approx(plain.s, abs=6e-3)
+
+
+def test_turning_a_board_with_its_light_changes_nothing():
+    root = np.sqrt(0.5)
+    lattice = [(5 * root, 5 * root), (-3 * root, 3 * root)]
+    upright, turned = (
+        Stack(layers=Layer(0.02, 1, Rectangle((4, 1), angle=angle)), **cell)
+        for angle, cell in ((0, {"period": (5, 3)}), (45, {"lattice": lattice}))
+    )
+    _, expected = by_sheets(upright, [Incidence(0, -45), Incidence(40, 10)], [10, 25])
+    _, s = by_sheets(turned, [Incidence(0, 0), Incidence(40, 55)], [10, 25])
+    assert s == pytest.approx(expected, abs=1e-4)
 
 
 def test_a_plain_sweep_of_a_film_agrees_with_the_layered_solver():

@@ -46,18 +46,6 @@ class SheetShape:
         """What two sheets must share to have the same unknowns."""
         return self.is_open, self.mirrored, self.thickness > 0, self.conductor is None
 
-    @property
-    def narrowest_strip(self) -> float:
-        """The shortest way across metal, along x or y."""
-        is_open, found = np.array(self.is_open), [max(map(sum, self.widths))]
-        for widths, rows in zip(self.widths, (is_open.T, is_open), strict=True):
-            for row in rows[rows.any(axis=1)]:
-                # Start at an opening, so that no strip wraps round the end of the row.
-                metal = np.roll(np.where(row, 0.0, widths), -row.argmax())
-                strips = np.add.reduceat(metal, np.flatnonzero(metal == 0))
-                found += strips[strips > 0].tolist()
-        return min(found)
-
 
 @dataclass(frozen=True)
 class Drawing:
@@ -112,15 +100,25 @@ class Drawing:
         return front.reversed() if sheet else front, back
 
 
+def lattice_direction(stack: Stack) -> complex:
+    """The unit vector x + iy along the lattice's first vector, which is the drawing's x."""
+    first = complex(*stack.vectors[0])
+    return first / abs(first)
+
+
 def read_stack(stack: Stack) -> Drawing:
-    """Raises NotCovered for anything but thin, axis-parallel sheets between uniform layers."""
-    if stack.lattice is not None:
+    """Raises NotCovered for anything but sheets whose edges follow a rectangular lattice."""
+    if any(type(m) is not Material for layer in stack.layers for m in layer.materials):
+        raise NotCovered("a material is neither a plain dielectric nor metal")
+    along = lattice_direction(stack)
+    frame = Frame(stack.period, (along, 1j * along))
+    if abs(complex(*stack.vectors[1]) / (1j * along * stack.period[1]) - 1) > COINCIDENT:
         raise NotCovered("the lattice is skew")
     sheets, origins = [], []
     runs: list[list[Medium]] = [[]]
     for layer in stack.layers:
         if layer.shapes:
-            sheet, origin = _read_sheet(layer, stack.period, stack.conductivity, stack.roughness)
+            sheet, origin = _read_sheet(layer, frame, stack.conductivity, stack.roughness)
             sheets.append(sheet)
             origins.append(origin)
             runs.append([])
@@ -159,7 +157,7 @@ def _read_medium(layer: Layer, stack: Stack) -> Medium:
 
 @lru_cache(maxsize=64)
 def _read_sheet(
-    layer: Layer, period: tuple[float, float], conductivity: float | None, roughness: float | None
+    layer: Layer, frame: Frame, conductivity: float | None, roughness: float | None
 ) -> tuple[SheetShape, tuple[float, ...]]:
     """The sheet and its origin."""
     metals = {material for material in layer.materials if material.metal}
@@ -167,11 +165,11 @@ def _read_sheet(
     fill = fills.pop() if layer.thickness and fills else Material()
     if len(metals) != 1 or (layer.thickness and fills) or isinstance(fill.permittivity, tuple):
         raise NotCovered("a patterned layer is not of one metal and one isotropic dielectric")
-    alone = Stack(period, Layer(0), conductivity=conductivity, roughness=roughness)
+    alone = Stack(frame.period, Layer(0), conductivity=conductivity, roughness=roughness)
     conductor = _conductor(metals.pop(), layer.thickness, alone)
-    nodes, is_open = _cells(layer, alone)
+    nodes, is_open = _cells(Pattern(replace(layer, thickness=0.0), alone, frame, 1.0))
     widths, mirrored, origin = [], [], []
-    for axis, length in enumerate(period):
+    for axis, length in enumerate(frame.period):
         sizes = np.diff(nodes[axis], append=nodes[axis][0] + 1)
         first, has_mirror = _first_interval(nodes[axis], sizes, np.moveaxis(is_open, axis, 0))
         origin.append(float(((nodes[axis] + sizes / 2)[first] + 0.5) % 1 - 0.5) * length)
@@ -186,23 +184,22 @@ def _read_sheet(
     return sheet, tuple(origin)
 
 
-def _cells(layer: Layer, stack: Stack) -> tuple[list[Array], Array]:
+def _cells(pattern: Pattern) -> tuple[list[Array], Array]:
     """The places of the edges along x and y, in periods, and which cells after them are open."""
-    pattern = Pattern(replace(layer, thickness=0.0), stack, Frame(stack.period), 1.0)
-    curves = pattern.curves
-    steps = curves.end - curves.start
-    slant = np.minimum(np.abs(steps.real), np.abs(steps.imag)).max()
-    if curves.bent.any() or slant > COINCIDENT * min(stack.period):
+    curves, frame = pattern.curves, pattern.frame
+    slant = np.abs(frame.coordinates(curves.end - curves.start)).min(axis=1).max()
+    if curves.bent.any() or slant > COINCIDENT * min(frame.period):
         raise NotCovered("an edge is curved or slanted")
     nodes = []
-    for corners in (pattern.corners / stack.period).T:
+    for corners in (frame.coordinates(curves.start) / frame.period).T:
         places = np.sort(corners % 1)
         nodes.append(places[np.diff(places, append=places[0] + 1) > COINCIDENT])
     x, y = (
         (places + np.diff(places, append=places[0] + 1) / 2) * length
-        for places, length in zip(nodes, stack.period, strict=True)
+        for places, length in zip(nodes, frame.period, strict=True)
     )
-    is_open = ~pattern.metal[pattern.labels((x[:, None] + 1j * y).ravel())].reshape(len(x), len(y))
+    middles = (x[:, None] + 1j * y) * frame.axes[0]
+    is_open = ~pattern.metal[pattern.labels(middles.ravel())].reshape(middles.shape)
     if is_open.all() or not is_open.any():
         raise NotCovered("a patterned layer is uniform")
     for axis in (0, 1):

@@ -13,13 +13,11 @@ from femqnm.fem.arrays import Array
 from femqnm.fem.sheets.axis import AxisPlan, Functions
 from femqnm.fem.sheets.drawing import Drawing, NotCovered, SheetShape
 from femqnm.fem.sheets.wave_sums import NODE_STEP, OrderNodes
-from femqnm.mesh.conductors import Conductor
-from femqnm.mesh.penetration import TOLERANCE, surface_error
 
 _NARROWEST = 1 / 2000  # interval, in periods
 _THINNEST = 1 / 400  # spacer between two pieces of metal, in periods
 _LONGEST_PHASE = 0.3  # k d across a sheet, since the field in its openings is taken as static
-_LEAST_SKIN_DEPTHS = 4.0  # across a sheet, or across its narrowest strip
+_OPAQUE = 4.0  # skin depths across a sheet, from which on its walls have a surface impedance
 _NARROW = 0.13  # of the period, or of the wavelength
 _MOST_POLYNOMIALS = 22  # on one interval
 _MOST_WAVES = 700
@@ -100,17 +98,10 @@ def check_covered(drawing: Drawing, top: float) -> None:
             raise NotCovered("two edges nearly meet")
         if top * math.sqrt(abs(sheet.fill)) * sheet.thickness > _LONGEST_PHASE:
             raise NotCovered("a sheet is thick")
-        if sheet.conductor and sheet.thickness and _is_penetrated(sheet, sheet.conductor, top):
-            raise NotCovered("a conductor is too narrow or too poor for a surface impedance")
+        if sheet.thickness and sheet.conductor and sheet.conductor.skin_depths(top) < _OPAQUE:
+            raise NotCovered("a sheet is thin against its skin depth")
         if any(spacer.media and spacer.media[0].conductor for spacer in drawing.beside(index)):
             raise NotCovered("a sheet lies on a uniform conductor")
-
-
-def _is_penetrated(sheet: SheetShape, conductor: Conductor, k: float) -> bool:
-    width, period = sheet.narrowest_strip, max(map(sum, sheet.widths))
-    if min(width, sheet.thickness) < _LEAST_SKIN_DEPTHS * conductor.skin_depth(k):
-        return True
-    return bool(surface_error(conductor, k, np.array(width), period) > TOLERANCE)
 
 
 def make_plan(drawing: Drawing, resolution: Resolution, top: float, tilt: float) -> SheetsPlan:

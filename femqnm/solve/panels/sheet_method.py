@@ -172,4 +172,4 @@ class SheetMethod:
 
 def _seen_by_light(stack: Stack) -> object:
     """All of a stack that its `Points` depend on."""
-    return stack.period, stack.front, stack.back
+    return stack.vectors, stack.front, stack.back

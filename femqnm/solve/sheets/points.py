@@ -10,13 +10,14 @@ import numpy as np
 from femqnm.cells.stack import Incidence, Port, Stack
 from femqnm.fem.arrays import Array
 from femqnm.fem.layered.uniform.admittance import wave_admittance
+from femqnm.fem.sheets.drawing import lattice_direction
 from femqnm.fem.sheets.spacer import Spacer
 from femqnm.solve.ports import field_directions, port_medium, wave_vectors
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Every array has the point as its first axis."""
+    """Every array has the point as its first axis. x and y are those of the drawing."""
 
     k: Array
     tilts: Array  # [point, x or y]: the incident wave vector in the plane
@@ -31,6 +32,8 @@ class Points:
         """Each of the wave numbers under the first light, then under the second, and so on."""
         media = np.array([port_medium(stack, port) for port in ports])
         te = np.array([port.polarization == "TE" for port in ports])
+        along = lattice_direction(stack)
+        turn = np.array([[along.real, -along.imag], [along.imag, along.real]])
         rows = []
         for light in lights:
             lit = replace(stack, incidence=light)
@@ -40,7 +43,8 @@ class Points:
             admittances = wave_admittance(k[:, None], media, cutoffs, te)
             is_open = np.abs(admittances.real) > np.abs(admittances.imag)
             roots = np.sqrt(np.abs(admittances)) * is_open
-            rows.append((k, tilts, cutoffs, field_directions(lit, ports, vectors), roots))
+            directions = field_directions(lit, ports, vectors)
+            rows.append((k, tilts @ turn, cutoffs, directions @ turn, roots))
         return cls(*(np.concatenate(column) for column in zip(*rows, strict=True)))
 
     def __eq__(self, other: object) -> bool:
