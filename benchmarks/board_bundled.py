@@ -1,26 +1,32 @@
-"""The bundled board requests as whole commands, each confirmed by sweeps of its cell.toml."""
+"""The bundled board requests as whole commands, each confirmed by sweeps of its cell.toml.
+
+It also draws the gallery's pictures. One board of each sort is solved by the full method too.
+"""
 
 from __future__ import annotations
 
 import json
 import subprocess
 import sys
-import tempfile
 import time
 from contextlib import suppress
-from pathlib import Path
 
 import psutil
-from board_runs import Row, decibels, summary, swept_margins, unused_angles
-from common import DOCS, figure, publish, table
+from board_runs import Row, signed, summary, swept_margins
+from common import DOCS, SCRATCH, destination, figure, publish, table
 from design_runs import run_cases
 
 import femqnm
 from femqnm.synthesis.results.stored import read_source
 
 NAME = "board_bundled"
-CASES = ("satcom-ka", "radome-x", "wifi-shield", "wifi-both-bands", "narrow-elliptic", "hopeless")
-FOLDER = Path(tempfile.gettempdir()) / "femqnm-boards"
+FILTERS = ("satcom-ka", "radome-x", "wifi-shield", "wifi-both-bands", "narrow-elliptic", "hopeless")
+GALLERY = (
+    "sharp-x", "sandwich-x", "dichroic-x-ka", "absorber-x-ku", "absorber-thin", "polarizer-x",
+    "polarizer-20-30", "mirror-wifi", "rotator-k", "sounder-183",
+)  # fmt: skip
+FULL_METHOD = ("sharp-x", "absorber-x-ku", "polarizer-x", "mirror-wifi", "sounder-183")
+FOLDER = SCRATCH / "boards"
 
 
 def timed_design(name: str) -> Row:
@@ -35,32 +41,52 @@ def timed_design(name: str) -> Row:
     return {"status": child.returncode, "seconds": time.perf_counter() - began, "gb": peak / 1e9}
 
 
+def draw(name: str) -> None:
+    """The picture of a finished board, which the same request brings back from its folder."""
+    result = femqnm.design(name, output=FOLDER / name, workers=1)
+    picture = result.plot(window=False)
+    picture.savefig(destination(DOCS / "images" / f"{name}.png"), dpi=75)
+
+
 def run(case: str) -> Row:
     """Design, and judge the stored cell again."""
-    row = timed_design(case)
-    row |= summary(json.loads((FOLDER / case / "result.json").read_text()))
+    row, folder = timed_design(case), FOLDER / case
+    stored = json.loads((folder / "result.json").read_text())
+    row |= summary(stored) | {
+        "verdict": stored["verdict"],
+        "rozanov_ratio": stored["rozanov_ratio"],
+    }
+    row["levels"] = [margin["level"] for margin in stored["margins"]]
+    source = read_source(folder, None)
     if row["met"]:
-        source = read_source(FOLDER / case, None)
-        angles = unused_angles(source.theta[1])
-        accuracy = "normal" if source.theta[1] else "fine"
-        row["swept"] = swept_margins(source.stack, source.mask, angles, 53, accuracy).tolist()
+        row["swept"] = swept_margins(source.stack, source.mask, 23, method="fast")
+    if row["met"] and case in FULL_METHOD:
+        least = min(stored["margins"], key=lambda margin: margin["margin"])
+        angles = [(least["theta"], least["phi"])]
+        with suppress(femqnm.InputError):  # too large for the memory; the table then has no figure
+            row["full"] = swept_margins(source.stack, source.mask, 3, angles, method="full")
+    if case in (*GALLERY, FILTERS[0]):
+        draw(case)
     return row
 
 
 def _described(name: str, row: Row) -> list[object]:
-    found = row["origin"], f"{100 * row['yield']:.1f} %", decibels(row["margins"])
+    margins = (signed(row.get(key, ())) for key in ("margins", "swept", "full"))
     cost = round(row["seconds"]), f"{row['gb']:.1f}"
-    return [f"`{name}`", row["status"], *found, decibels(row.get("swept", ())), *cost]
+    return [
+        f"`{name}`",
+        row["status"],
+        row["origin"],
+        f"{100 * row['yield']:.1f} %",
+        *margins,
+        *cost,
+    ]
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["--picture"]:
-        picture = femqnm.design(CASES[0]).plot(window=False)
-        picture.savefig(DOCS / "images" / f"{CASES[0]}.png", dpi=100)
-        raise SystemExit
-    rows = run_cases(NAME, CASES, run)
-    header = ["Request", "Exit", "Board", "Yield", "Margins (dB)", "The same, swept", "s", "GB"]
-    plot, axes = figure(1)
+    rows = run_cases(NAME, FILTERS + GALLERY, run)
+    header = ["Request", "Exit", "Board", "Yield", "Margins", "Swept", "Full method", "s", "GB"]
+    plot, axes = figure(1, 5)
     axes.barh(list(rows), [row["seconds"] for row in rows.values()])
     axes.set_xlabel("seconds")
     publish(NAME, {"cases": rows}, table(header, map(_described, rows, rows.values())), plot)

@@ -1,20 +1,16 @@
-"""Thirty seeded board requests. Each board that is called met is confirmed by sweeps of its own."""
+"""Thirty seeded board requests. Each board that is called met is confirmed by plain sweeps."""
 
 from __future__ import annotations
 
-import time
 from typing import Any
 
 import numpy as np
-from board_runs import Row, summary, swept_margins, unused_angles
+from board_runs import Row, designed_and_swept, tally
 from common import figure, publish, table
 from design_runs import run_cases
 
-import femqnm
-from femqnm.cells.laminates import catalogue
-
 NAME = "board_random"
-CORES = [laminate for laminate in catalogue().values() if laminate.role == "core"]
+CORES = ("RO3003", "RO3006", "RO3010", "RO4003C", "RO4350B", "RT/duroid 5880", "FR-4")
 TIME_LIMIT = 600
 
 
@@ -27,29 +23,16 @@ def request(seed: int) -> dict[str, Any]:
     def band(low: float, high: float) -> list[float]:
         return [round(float(center * edge), 3) for edge in (low, high)]
 
-    own, lossy = band(1 - width / 2, 1 + width / 2), core.loss_tangent > 0.01
+    middle, lossy = band(1 - width / 2, 1 + width / 2), core == "FR-4"
     if seed % 2:
         loss, attenuation, below = random.uniform([2, 10, 0.3], [3, 15, 0.45])
-        mask = {"stopband": own, "passband": band(0.15, below)}
+        mask = {"stopband": middle, "passband": band(0.15, below)}
     else:
         loss, attenuation, below, above = random.uniform([1, 10, 0.55, 1.45], [2, 18, 0.7, 1.7])
-        mask = {"passband": own, "stopband": [band(0.3, below), band(above, above + 0.2)]}
+        mask = {"passband": middle, "stopband": [band(0.3, below), band(above, above + 0.2)]}
     limits = {"insertion_loss": round(loss + lossy, 1), "attenuation": round(attenuation)}
-    board = {"laminates": [core.name], "yield": 0.9}
+    board = {"laminates": [core], "yield": 0.9}
     return {"mask": mask | limits | {"theta": [0, theta]}, "board": board}
-
-
-def run(case: str) -> Row:
-    """Design on one core, and judge the cell again."""
-    tables, began = request(int(case)), time.process_time()
-    result = femqnm.design(tables, workers=1, time_limit=TIME_LIMIT)
-    row = summary(result) | {"request": tables, "seconds": time.process_time() - began}
-    if result.met:
-        angles = unused_angles(tables["mask"]["theta"][1])
-        row["swept"] = swept_margins(
-            result.cell.stack(), result.mask, angles, 37, "normal"
-        ).tolist()
-    return row
 
 
 def _described(row: Row) -> list[object]:
@@ -68,18 +51,17 @@ def _described(row: Row) -> list[object]:
         *found,
         f"{min(row['margins']):+.2f}",
         swept,
-        round(row["seconds"]),
+        f"{row['seconds']:.1f}",
     ]
 
 
 if __name__ == "__main__":
-    rows = run_cases(NAME, map(str, range(30)), run)
+    cases = map(str, range(30))
+    rows = run_cases(NAME, cases, lambda case: designed_and_swept(request(int(case)), TIME_LIMIT))
     met = [row for row in rows.values() if row["met"]]
     header = ["Request", "Loss, attenuation (dB)", "Met", "Board", "Yield"]
     header += ["Least margin (dB)", "The same, swept", "CPU (s)"]
-    wrong = sum(min(row["swept"]) < 0 for row in met)
-    text = table(header, map(_described, rows.values()))
-    text += f"\n{len(met)} of {len(rows)} are met, and the sweeps contradict {wrong} of those.\n"
+    text = table(header, map(_described, rows.values())) + f"\n{tally(rows.values())}\n"
     plot, axes = figure(1)
     axes.plot([min(r["margins"]) for r in met], [min(r["swept"]) for r in met], "o")
     axes.set(xlabel="least margin by the verdict (dB)", ylabel="by plain sweeps (dB)")
