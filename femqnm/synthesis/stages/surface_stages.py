@@ -75,12 +75,21 @@ def prove_as_it_stands(attempt: Attempt[Blueprint]) -> Proof:
 
 
 def _match(attempt: Attempt[Blueprint]) -> str:
-    """Hold the poles while the materials stride to the stock ones, and then match them closely."""
-    while (values := attempt.start.nearer_stock(attempt.state.values)) is not None:
+    """Hold the poles while the materials stride to the stock ones, and then match them closely.
+
+    Each stride begins by moving the dimensions as the one before had to.
+    """
+    blueprint, state = attempt.start, attempt.state
+    before: Values | None = None
+    while (values := blueprint.nearer_stock(state.values)) is not None:
         if attempt.deadline.passed:
             return "poles"
-        attempt.state.values = values
-        _match_here(attempt, 3, 3 * _MATCHED)
+        if before:
+            space = blueprint.space(values, ideal=True)
+            share = (values["stock"] - state.values["stock"]) / (state.values["stock"] - before["stock"])
+            values = space.values((1 + share) * space.point(state.values) - share * space.point(before))
+        before, state.values = state.values, values
+        _match_here(attempt, 3, 4 * _MATCHED)
     _match_here(attempt, 8, _MATCHED)
     return "poles" if attempt.deadline.passed else "mask"
 
