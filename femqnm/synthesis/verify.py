@@ -25,10 +25,10 @@ from femqnm.synthesis.jobs.surface import SEARCH_SHARE, surface_result
 from femqnm.synthesis.optimise.deadline import Deadline
 from femqnm.synthesis.response.survey import quietly
 from femqnm.synthesis.results.drawn_designs import DrawnDesign, read_drawn
-from femqnm.synthesis.results.folder_files import SEAL, design_files
 from femqnm.synthesis.results.surface_result import BoardResult, TunedResult
 from femqnm.synthesis.run.attempt import Attempt, AttemptState
 from femqnm.synthesis.run.candidates import Run
+from femqnm.synthesis.run.folder_files import SEAL, design_files
 from femqnm.synthesis.run.step import Progress
 from femqnm.synthesis.specs.request import Request
 from femqnm.synthesis.specs.settings import read_settings

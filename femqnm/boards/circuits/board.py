@@ -24,12 +24,14 @@ class Board:
     "gap[0]", and the thickness "spacer[n]" of each gap of foam or air.
 
     The elements and their lattice are drawn along x and y, and then turned by `turn` degrees.
+    `coupled` sheets are crossed slots that work through their near fields.
     """
 
     elements: tuple[Element, ...]
     stack_up: StackUp
     values: Mapping[str, float]
     turn: float = 0.0
+    coupled: bool = False
 
     @property
     def is_square(self) -> bool:
@@ -65,6 +67,8 @@ class Board:
     def pattern_name(self) -> str:
         """Such as "patches and grids"."""
         names = " and ".join(dict.fromkeys(element.name for element in self.elements))
+        if self.coupled:
+            return f"coupled {names}"
         return f"diagonal {names}" if self.turn % 90 else names
 
     @property
@@ -102,6 +106,7 @@ class Board:
             "stack_up": stored_stack_ups.to_json(self.stack_up),
             "values": dict(self.values),
             "turn": self.turn,
+            "coupled": self.coupled,
         }
 
     @classmethod
@@ -109,7 +114,7 @@ class Board:
         """The board that `to_json` stored."""
         elements = tuple(known_elements()[key] for key in stored["elements"])
         plies = stored_stack_ups.from_json(stored["stack_up"], rules)
-        return cls(elements, plies, stored["values"], stored["turn"])
+        return cls(elements, plies, stored["values"], stored["turn"], stored["coupled"])
 
 
 def _lattice(period: tuple[float, float], turn: float) -> Any:

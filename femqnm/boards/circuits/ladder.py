@@ -47,16 +47,24 @@ class Ladder:
         """S11 and S21, at the outer faces."""
         air = np.sqrt((1 - rays.te * rays.sine2) / (1 - (1 - rays.te) * rays.sine2))
         voltage, current = (0.0, 1.0) if self.metal_back else (1.0, air)
+        shunts, mutuals = self.couplings(rays)
         for index in reversed(range(len(self.gaps))):
             if self.gaps[index]:
-                a, b, c, d = self._gap_line(index, rays)
+                line = cascaded([section_line(section, rays) for section in self.gaps[index]])
+                is_inner = 0 < index < len(self.sheets)
+                a, b, c, d = _bridged(line, mutuals[index - 1]) if is_inner else line
                 voltage, current = a * voltage + b * current, c * voltage + d * current
             if index:
-                shunt = self.sheets[index - 1].admittance(rays, self.near_fields[index - 1])
-                current = current + shunt * voltage
+                current = current + shunts[index - 1] * voltage
         passed = 2 / (voltage + current / air)
         reflected = voltage * passed - 1
         return reflected, 0 * passed if self.metal_back else passed
+
+    def couplings(self, rays: Rays) -> tuple[list[Numbers], list[Numbers]]:
+        """Each sheet's shunt admittance, and the mutual one of each inner gap."""
+        pairs = zip(self.sheets, self.near_fields, strict=True)
+        shunts = [sheet.admittance(rays, near) for sheet, near in pairs]
+        return shunts, [self._mutual_admittance(gap, rays) for gap in range(1, len(self.sheets))]
 
     @cached_property
     def near_fields(self) -> list[NearField]:
@@ -91,19 +99,6 @@ class Ladder:
             electric, magnetic = electric / (1 - sheet.cover[0]), magnetic / (1 - sheet.cover[1])
         return found
 
-    def _gap_line(self, index: int, rays: Rays) -> Line:
-        """All the sections of one gap, and between two sheets their coupling by the near field."""
-        a, b, c, d = _section_line(self.gaps[index][0], rays)
-        for section in self.gaps[index][1:]:
-            e, f, g, h = _section_line(section, rays)
-            a, b, c, d = a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h
-        if not 0 < index < len(self.sheets):
-            return Line(a, b, c, d)
-        # A mutual admittance changes the gap's Y21 from -1/b to -1/b - mutual, and nothing else.
-        mutual = self._mutual_admittance(index, rays)
-        scale = 1 / (1 + b * mutual)
-        return Line(a * scale, b * scale, (c - mutual * (2 + b * mutual)) * scale, d * scale)
-
     def _mutual_admittance(self, index: int, rays: Rays) -> Numbers:
         """Between the sheets on either side of a gap, through the first harmonics."""
         sections = self.gaps[index]
@@ -120,7 +115,23 @@ class Ladder:
         return 1j * (inductive - capacitive)
 
 
-def _section_line(section: Section, rays: Rays) -> Line:
+def cascaded(lines: Sequence[Line]) -> Line:
+    """Lines one after the other, from the front."""
+    a, b, c, d = lines[0]
+    for e, f, g, h in lines[1:]:
+        a, b, c, d = a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h
+    return Line(a, b, c, d)
+
+
+def _bridged(line: Line, mutual: Numbers) -> Line:
+    """With its Y21 changed from -1/b to -1/b - mutual, and its Y11 and Y22 as they were."""
+    a, b, c, d = line
+    scale = 1 / (1 + b * mutual)
+    return Line(a * scale, b * scale, (c - mutual * (2 + b * mutual)) * scale, d * scale)
+
+
+def section_line(section: Section, rays: Rays) -> Line:
+    """One dielectric as the line of the incident wave."""
     thickness, permittivity = (np.reshape(value, (-1, 1, 1)) for value in section)
     series = 1 - (1 - rays.te) * rays.sine2 / permittivity
     shunt = permittivity - rays.te * rays.sine2

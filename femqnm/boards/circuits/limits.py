@@ -19,7 +19,7 @@ _GUIDED = 0.85  # of the period at which a wave along the board resonates
 _DIFFRACTING = 0.94  # of the period that diffracts, where there is nothing to guide a wave
 _DARK = 0.95  # of the frequency of a dark resonance
 _ALIKE_SPACING = 0.1  # periods between two sheets of one element
-_RESONANT_SPACING = 0.3
+_RESONANT_SPACING, _COUPLED_SPACING = 0.3, 0.05
 _FITTED = 1.05  # the largest coordinate of an element
 
 
@@ -67,7 +67,7 @@ class Limits:
             np.log(longest / p) for longest, p in zip(self.longest(ladder), period, strict=True)
         ]
         for gap, pair in enumerate(zip(self.elements, self.elements[1:], strict=False), 1):
-            if spacing := _least_spacing(*pair):
+            if spacing := _COUPLED_SPACING if self.model.board.coupled else _least_spacing(*pair):
                 rooms.append(np.log(depths[gap] / np.sqrt(period[0] * period[1]) / spacing))
         for index, sheet in enumerate(ladder.sheets):
             element, least = sheet.element, self.spare**3 * self.rules.min_feature
@@ -86,10 +86,15 @@ class Limits:
             sine = 0.0 if self._is_across_the_plane(axis) else self.sine
             share = _DIFFRACTING if sine else _GUIDED
             longest = share / (1 + sine) + 0 * index
-            if not (self.rules.free_screens or self.model.plies.films):  # a film damps such waves
+            if not self._ignores_guided_waves:
                 longest = _GUIDED / (index + sine)
             found.append(np.minimum(2 * np.pi / self.top * longest, self.period_caps[axis]))
         return found
+
+    @property
+    def _ignores_guided_waves(self) -> bool:
+        """Free screens guide none, a film damps them, and the circuit of coupled slots has them."""
+        return bool(self.rules.free_screens or self.model.plies.films or self.model.board.coupled)
 
     def _is_across_the_plane(self, axis: int) -> bool:
         """Whether every plane of incidence is square to this axis of the elements."""
@@ -123,7 +128,7 @@ class Limits:
         sheet = ladder.sheets[index]
         length = sheet.element.dark_length(sheet.period, sheet.sizes)
         spoilt = self.purpose.stops if all(sheet.element.connected) else self.purpose.passes
-        if length is None or not spoilt or not self.sine:
+        if length is None or not spoilt or not self.sine or self.model.board.coupled:
             return []
         permittivity = sheet.permittivity(ladder.near_fields[index])[0, 0].real
         dark = _DARK * np.pi / (np.maximum(length, 1e-6) * np.sqrt(permittivity))

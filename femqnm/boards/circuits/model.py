@@ -15,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from femqnm.boards.circuits.board import Board
-from femqnm.boards.circuits.fits import circuit_values
+from femqnm.boards.circuits.fits import circuit_values, layout_of
 from femqnm.boards.circuits.ladder import Ladder, Section
 from femqnm.boards.circuits.sheets import Rays, Sheet, foil_resistance
+from femqnm.boards.circuits.slot_ladder import SlotLadder
 from femqnm.boards.elements.element import Numbers
 from femqnm.boards.ply import FILM_TOLERANCE, Ply
 from femqnm.cells.stack import Incidence
@@ -118,11 +119,14 @@ class CircuitModel:
                 ohms = ohms * (1 + FILM_TOLERANCE * deviations.ohms[index])
             resistance = foil if ohms is None else np.reshape(ohms, (-1, 1, 1)) / VACUUM_IMPEDANCE
             fitted = circuit_values(element, element.coordinates(period, sizes))
+            if self.board.coupled:
+                fitted[layout_of(element).slices["ripple"]] = 0
             fitted, thickness = fitted + self.corrections[index], self.plies.sheet_thickness(index)
-            sheets.append(Sheet(element, period, sizes, fitted, thickness, resistance))
+            fill = self.plies.fill(index).densest
+            sheets.append(Sheet(element, period, sizes, fitted, thickness, resistance, fill))
         thicknesses = self.gap_thicknesses(values)
         gaps = [self._sections(gap, depth, deviations) for gap, depth in enumerate(thicknesses)]
-        return Ladder(sheets, gaps, self.plies.metal_back)
+        return (SlotLadder if self.board.coupled else Ladder)(sheets, gaps, self.plies.metal_back)
 
     def _sections(self, gap: int, depth: Numbers, deviations: Deviations | None) -> list[Section]:
         slabs = self.slabs[gap]

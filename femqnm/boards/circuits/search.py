@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 
 from femqnm.boards.board_rules import MOST_SHEETS
 from femqnm.boards.circuits.purpose import Purpose
-from femqnm.boards.circuits.topologies import topologies
+from femqnm.boards.circuits.topologies import coupled_topologies, topologies
 from femqnm.boards.circuits.trials import Circuit, Trial
 from femqnm.boards.circuits.tuning import AMPLE
 from femqnm.boards.stack_up import StackUp
@@ -49,19 +50,25 @@ class CircuitSearch:
         """Whether any circuit is worth a solve."""
         return any(circuit.scores.drawn < WITHIN_REACH for circuit in self.tried)
 
-    def promising(self, sheets: int) -> list[Circuit]:
-        """Search the boards of so many sheets. Return the best few that look sure to hold."""
-        chosen, trials = topologies(self.purpose, sheets), list[Trial]()
+    def promising(self, sheets: int, *, coupled: bool = False) -> list[Circuit]:
+        """Search the ladders of so many sheets, or the `coupled` slots.
+
+        Return the best few that look sure to hold.
+        """
+        chosen = (coupled_topologies if coupled else topologies)(self.purpose, sheets)
+        trials: list[Trial] = []
         if chosen:
             names = dict.fromkeys(e.name for topology in chosen for e in topology.elements)
-            self.tell(f"circuits of {sheets} sheet{'s' if sheets > 1 else ''}: {', '.join(names)}")
+            self.tell(
+                f"circuits of {sheets} sheet{'s' if sheets > 1 else ''}: {'coupled ' * coupled}{', '.join(names)}"
+            )
         for topology in chosen:
             if self.is_late() and (trials or self.tried):
                 break
             if trial := Trial.of(self.purpose, topology):
                 trials.append(trial)
         self._trials += trials
-        has_many_minima = self.purpose.converts or self.purpose.rules.free_screens
+        has_many_minima = coupled or self.purpose.converts or self.purpose.rules.free_screens
         return self._best_of(self._finished(trials, _MANY_STARTS if has_many_minima else 0))
 
     def second_look(self) -> list[Circuit]:
@@ -74,11 +81,10 @@ class CircuitSearch:
 
     def remaining(self) -> Iterator[Circuit]:
         """The other circuits that come near enough to be worth a solve, the best first."""
-        left = [c for c in self.tried if c not in self._given and c.scores.drawn < WITHIN_REACH]
-        while left:
+        left = [c for c in self.tried if c.scores.drawn < WITHIN_REACH]
+        while left := list(filter(self._is_new, left)):
             given = [circuit.board.elements for circuit in self._given]
             best = min(left, key=lambda c: c.rank + _REPEAT_PRICE * given.count(c.board.elements))
-            left.remove(best)
             self._given.append(best)
             yield best
 
@@ -96,7 +102,7 @@ class CircuitSearch:
             trial.polish()
         found, tuned = [], []
         for trial in leaders(_POLISHED, WITHIN_REACH):
-            if trial.scores.worst < 0.1 or more_starts > _MANY_STARTS:
+            if trial.scores.worst < 0.15 or more_starts > _MANY_STARTS:
                 found += trial.on_stock_plies(tuned=True)
                 tuned.append(trial)
         for trial in (trial for trial in trials if trial not in tuned):
@@ -104,9 +110,18 @@ class CircuitSearch:
         self.tried += found
         return found
 
+    def _is_new(self, circuit: Circuit) -> bool:
+        """Whether no board of these elements and plies, with about this period, has been given."""
+        return not any(
+            given.board.name == circuit.board.name
+            and abs(math.log(given.board.period[0] / circuit.board.period[0])) < 0.05
+            for given in self._given
+        )
+
     def _best_of(self, circuits: list[Circuit]) -> list[Circuit]:
         """The best two that are promising. The second differs, or else is clearly safer."""
-        ranked = sorted((c for c in circuits if c.is_promising), key=lambda circuit: circuit.rank)
+        promising = [each for each in circuits if each.is_promising and self._is_new(each)]
+        ranked = sorted(promising, key=lambda circuit: circuit.rank)
         others = [
             circuit
             for circuit in ranked[1:]

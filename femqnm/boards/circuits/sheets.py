@@ -52,7 +52,8 @@ class NearField:
 class Sheet:
     """An element at `sizes[size][candidate]`, with its `values[value, axis, candidate]`.
 
-    `resistance` is that of one square of its metal over that of free space.
+    `resistance` is that of one square of its metal over that of free space, and `fill` the
+    permittivity in its openings.
     """
 
     element: Element
@@ -61,6 +62,7 @@ class Sheet:
     values: Numbers
     thickness: Numbers
     resistance: Numbers
+    fill: float = 1.0
 
     def value(self, name: str) -> Numbers:
         """[entry, axis, candidate]."""

@@ -25,6 +25,7 @@ class Topology:
     elements: tuple[Element, ...]
     materials: tuple[Laminate | None, ...]
     turn: float = 0.0
+    coupled: bool = False
 
     @property
     def is_palindrome(self) -> bool:
@@ -50,6 +51,23 @@ def topologies(purpose: Purpose, sheets: int) -> list[Topology]:
             if is_one_way:  # its sizes cannot swap its two axes, and so the hand
                 found.append(Topology(elements, materials, turn + 90))
     return found
+
+
+def coupled_topologies(purpose: Purpose, sheets: int) -> list[Topology]:
+    """Coupled crossed slots. Each inner gap gives a zero, so the gaps may differ in material."""
+    cores = sorted(purpose.rules.cores, key=lambda core: core.permittivity)
+    extremes = list(dict.fromkeys(cores[:1] + cores[-1:]))
+    elements, found = (known_elements()["cross_slot"],) * sheets, {}
+    for inner in itertools.product(extremes, repeat=sheets - 1):
+        names = tuple(core.name for core in inner)
+        found[min(names, names[::-1])] = inner  # turned over, it is the same board
+    covers = [(None, None), (None, cores[0]), (cores[0], None)][: 3 if len(found) < 4 else 1]
+    return [
+        Topology(elements, (front, *inner, back), coupled=True)
+        for inner in found.values()
+        for front, back in covers
+        if inner != inner[::-1] or front is None
+    ]
 
 
 def _fixed_films(purpose: Purpose) -> list[bool]:

@@ -14,9 +14,8 @@ from femqnm.boards.circuits.model import CircuitModel
 from femqnm.boards.circuits.purpose import Purpose
 from femqnm.boards.circuits.topologies import Topology
 from femqnm.boards.circuits.tuning import AMPLE, Scores, Tuner
-from femqnm.boards.elements.element import Element
 from femqnm.boards.ply import Ply
-from femqnm.boards.pressing import Gap, press
+from femqnm.boards.pressing import THRIFT, Gap, press
 from femqnm.boards.stack_up import StackUp
 from femqnm.constants import LIGHT_SPEED
 from femqnm.masks.samples import Samples
@@ -25,6 +24,8 @@ from femqnm.qnmt.expansion import Real
 # The score up to which a circuit is solved before any with more sheets. One sheet is quick to try.
 _PROMISING_ALONE, _PROMISING = 0.0, -0.07
 _STACK_UPS = 4
+_BEYOND_POLISH = 2.5  # a drawn score
+_NEAR_THRIFT = 0.004  # coupled slots need their thicknesses more than a cheap build
 _FEW_STARTS = 6
 _SPARE = 1.1  # on min_feature, left for the solver to use
 _DENSITY = 0.75  # of the loop's frequencies
@@ -35,9 +36,10 @@ _STIFF, _LIMP_PRICE = 0.5, 0.04  # a board under so many mm is hard to handle
 _DOUBT = 0.03  # for each resonance past the first, since the circuit knows little of their coupling
 
 
-def _doubt(elements: tuple[Element, ...]) -> float:
-    """Circuits know least of resonances that lie close, in one sheet or in several."""
-    return _DOUBT * max(sum((each.resonances + each.overtones) ** 2 for each in elements) - 1, 0)
+def _doubt(topology: Topology) -> float:
+    """A ladder knows least of resonances that lie close, in one sheet or in several."""
+    resonances = sum((each.resonances + each.overtones) ** 2 for each in topology.elements)
+    return 0.0 if topology.coupled else _DOUBT * max(resonances - 1, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class Circuit:
     @property
     def doubt(self) -> float:
         """How much worse the solver may find it."""
-        return _doubt(self.board.elements)
+        return _doubt(self.topology)
 
     @property
     def is_promising(self) -> bool:
@@ -80,7 +82,11 @@ class Trial:
         self.purpose, self.topology, self.template = purpose, topology, template
         self.samples, rules = circuit_samples(purpose, template, _DENSITY), purpose.rules
         same_skins = rules.front_layers == rules.back_layers[::-1]
-        mirrored = topology.is_palindrome and same_skins and not (rules.metal_back or rules.plies)
+        mirrored = (
+            topology.is_palindrome
+            and same_skins
+            and not (rules.metal_back or rules.plies or topology.coupled)
+        )
         model = CircuitModel(template, loose=True, mirrored=mirrored)
         self._tuner = Tuner(model, self.samples, purpose, _SPARE)
         self._random = np.random.default_rng(zlib.crc32(template.pattern_name.encode()))
@@ -101,7 +107,7 @@ class Trial:
         for depth, material in zip(depths, self.topology.materials, strict=True):
             if material and material.role == "core":
                 cores += depth / Ply.stock(material)[-1].thickness
-        return _CORE_PRICE * cores + _doubt(self.topology.elements)
+        return _CORE_PRICE * cores + _doubt(self.topology)
 
     def search_further(self, starts: int) -> None:
         """From more starts, half of them round the best point."""
@@ -126,7 +132,11 @@ class Trial:
             if safe and plies.price >= min(safe):
                 continue
             tuner = Tuner(CircuitModel(board), self.samples, self.purpose, _SPARE)
-            x = tuner.polished(tuner.model.point(), 20) if tuned else tuner.model.point()
+            x = tuner.model.point()
+            if tuned and self.topology.coupled:  # rounding its plies puts it far out of tune
+                x = tuner.explore(_FEW_STARTS, self._random, near=x)[0]
+            if tuned and tuner.judged(x).drawn < _BEYOND_POLISH:
+                x = tuner.polished(x, 20)
             board = board.at(_floats(tuner.model.values(x)))
             found.append(Circuit(self.topology, board, tuner.judged(x)))
         return found
@@ -157,7 +167,7 @@ def _template(purpose: Purpose, topology: Topology) -> Board | None:
     usual = min(LIGHT_SPEED / purpose.mask.edges.max() / 12, 0.8 * rules.max_thickness / count)
     wanted = {f"spacer[{gap}]": float(usual) for gap in range(count)}
     for plies in _pressed(purpose, topology, wanted, 1):
-        board = Board(topology.elements, plies, {}, topology.turn)
+        board = Board(topology.elements, plies, {}, topology.turn, topology.coupled)
         names = ["period"] if board.is_square else ["period", "period_y"]
         names += [name for sheet in board.size_names for name in sheet]
         placeholders = dict.fromkeys(names, 1.0)
@@ -183,8 +193,12 @@ def _pressed(
         nearest = sorted(rules.films, key=lambda ohms: abs(math.log(ohms / wanted)))
         choices.append([*nearest[:2]] if element.is_film else [None])
     first = [options[0] for options in choices]
-    if count == 1 or not any(first):
-        return press(gaps, rules, first, count)
+    if count == 1:
+        return press(gaps, rules, first, 1)
+    if not any(first):
+        near = press(gaps, rules, first, count, thrift=_NEAR_THRIFT if topology.coupled else THRIFT)
+        cheapest = press(gaps, rules, first, 1, thrift=10 * THRIFT)
+        return sorted(dict.fromkeys(cheapest + near), key=lambda plies: plies.price)
     swaps = [
         [*first[:sheet], ohms, *first[sheet + 1 :]]
         for sheet, options in enumerate(choices)

@@ -15,6 +15,8 @@ import numpy as np
 from femqnm.boards.circuits.limits import Limits
 from femqnm.boards.circuits.model import CircuitModel, Deviations
 from femqnm.boards.circuits.purpose import Purpose
+from femqnm.boards.circuits.slot_ladder import SlotLadder
+from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.masks.samples import Samples
 from femqnm.measures.measure import size_of
 from femqnm.qnmt.expansion import Complex, Real
@@ -24,6 +26,8 @@ _SOFT = 0.1  # keeps the logarithm of a vanishing wave finite
 _DIFFERENCE = 1e-6
 _NUDGE = 0.02  # of a tolerance, for its slope
 _DRAWS_PER_START = 24
+_BRIDGES = np.array([0.52, 0.44, 0.36, 0.28, 0.2, 0.13, 0.07, 0.02])  # over the period
+_WIDEST_SLOT = 0.08  # of a random start, over the period
 _BROKEN_LIMIT = 15  # what a broken limit adds to a score, for each unit of its room
 
 
@@ -110,7 +114,36 @@ class Tuner:
             if names:
                 sizes = element.sizes_at(random.uniform(-0.9, 0.9, (count, len(names))), period)
                 x[:, [model.column[name] for name in names]] = np.log(sizes)
-        return np.clip(x, low, high)
+        x = np.clip(x, low, high)
+        return self._in_tune(x) if model.board.coupled else x
+
+    def _in_tune(self, x: Real) -> Real:
+        """With each sheet's slots so long that it resonates in the middle of the passband.
+
+        A narrow band is not found from afar. A sheet's tuning depends on its own slots alone, so
+        all are scanned together, and the first change of sign is interpolated.
+        """
+        model, x = self.model, x.copy()
+        bridges, slots = np.array(
+            [[model.column[name] for name in names] for names in model.board.size_names]
+        ).T
+        period = x[:, [model.column["period"]]]
+        x[:, slots] = np.minimum(x[:, slots], period + np.log(_WIDEST_SLOT))
+        scan = np.repeat(x[None], len(_BRIDGES), axis=0)
+        scan[:, :, bridges] = period + np.log(_BRIDGES)[:, None, None]
+        centre = np.mean(self.purpose.passes[0])
+        with np.errstate(all="ignore"):
+            ladder = model.ladder(scan.reshape(-1, x.shape[1]), np.array([centre]))
+            assert isinstance(ladder, SlotLadder)
+            detunings = ladder.detunings(centre * WAVENUMBER_PER_GHZ)
+        detunings = np.nan_to_num(detunings).reshape(len(bridges), len(_BRIDGES), -1)
+        for column, values in zip(bridges, detunings, strict=True):
+            first = np.argmax((values[:-1] > 0) & (values[1:] <= 0), axis=0)
+            short, long = np.take_along_axis(values, np.array([first, first + 1]), axis=0)
+            share = np.clip(short / (short - long + 1e-12), 0, 1)
+            bridge = _BRIDGES[first] + share * (_BRIDGES[first + 1] - _BRIDGES[first])
+            x[:, column] = period[:, 0] + np.log(bridge)
+        return np.clip(x, *self.limits.bounds)
 
     def _scores(self, x: Real) -> tuple[Real, Real, Real]:
         """By candidate: each row's wave over its limit, its standard deviation, and the rooms."""

@@ -14,8 +14,8 @@ from femqnm.output.formats.gerber.order import Order
 from femqnm.output.pages.board_report import write_board_report
 from femqnm.output.pages.report import write_report
 from femqnm.synthesis.results.design_result import DesignResult
-from femqnm.synthesis.results.folder_files import SEAL, design_files
 from femqnm.synthesis.results.surface_result import BoardResult, TunedResult
+from femqnm.synthesis.run.folder_files import SEAL, design_files
 
 
 def save_design(result: DesignResult, folder: str | os.PathLike[str]) -> Path:

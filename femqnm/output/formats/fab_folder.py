@@ -28,7 +28,7 @@ from femqnm.output.formats.gerber.order import Order, read_rows
 from femqnm.output.formats.gerber.stored_orders import order_for
 from femqnm.output.formats.panels import checked_counts, chosen_sheets, read_view, warn_of_specks
 from femqnm.solve.solver import CellLike
-from femqnm.synthesis.results.folder_files import STEM, fab_files
+from femqnm.synthesis.run.folder_files import STEM, fab_files
 
 _NOT_CUT = (
     "The cell's dielectric layers have patterns that drilling or routing through the whole board "

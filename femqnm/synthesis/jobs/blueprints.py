@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from femqnm.boards.circuits.search import CircuitSearch
 from femqnm.boards.circuits.trials import Circuit
+from femqnm.cells.keys import find_name
 from femqnm.errors import InputError
 from femqnm.masks.exposure import Exposure
 from femqnm.qnmt.filters import Filter
@@ -22,9 +23,10 @@ from femqnm.synthesis.starts.circuit_blueprint import CircuitBlueprint
 from femqnm.synthesis.starts.fitted_blueprint import fitted_blueprints
 from femqnm.synthesis.starts.given_cell import given_cell, with_disturbed_copies
 from femqnm.synthesis.starts.ideal_designs import IdealDesign, goal_of, ideal_starts, names_poles
-from femqnm.synthesis.starts.prototypes import needs_zeros, prototypes
+from femqnm.synthesis.starts.prototypes import needs_zeros, suitable_filters
 
-_PROTOTYPES = 2
+_UPRIGHT = 10.0  # degrees, up to which the circuit of coupled slots is a guide
+_EFFORT = {"accuracy", "starts", "steps"}  # the settings that leave a cell free
 _PER_PROTOTYPE = 2
 
 
@@ -62,36 +64,42 @@ def searched_blueprints(
 ) -> Iterator[Blueprint]:
     """From the mask alone: the fewest sheets first, and the likely boards before the unlikely.
 
-    Where the mask needs zeros, the paper's cells take their turn among the ladders by their number
-    of sheets. Elsewhere they are a last resort, since they are slow and poor off the normal.
+    Where the mask needs zeros, the paper's cells take their turn among the ladders, from the order
+    of the lowest prototype on. They are searched as circuits first, and last by the prototype's
+    poles, which is slow.
     """
-
-    def of_circuits(circuits: Iterator[Circuit] | list[Circuit]) -> Iterator[Blueprint]:
-        return (CircuitBlueprint.of(request, each.board, each.scores.spread) for each in circuits)
-
-    filters = _suitable_prototypes(request, search.sheet_counts)
-    in_turn = needs_zeros(request.mask)
+    filters = [each for each in suitable_filters(request) if each.order in search.sheet_counts]
+    is_sharp = bool(filters) and needs_zeros(request.mask)
     for sheets in search.sheet_counts:
-        yield from of_circuits(search.promising(sheets))
-        for wanted in filters if in_turn else ():
-            if wanted.order == sheets:
-                yield from _of_prototype(request, wanted, deadline, progress)
-    yield from of_circuits(search.second_look())
-    remaining = of_circuits(search.remaining())
-    yield from itertools.islice(remaining, 3)
-    if search.came_near and not in_turn:
+        yield from _of_circuits(request, search.promising(sheets))
+        if is_sharp and _is_upright(request) and 0 <= sheets - filters[0].order <= 1:
+            yield from _of_circuits(request, search.promising(sheets, coupled=True))
+    yield from _of_circuits(request, search.second_look())
+    remaining = _of_circuits(request, search.remaining())
+    yield from itertools.islice(remaining, 2 if is_sharp else 3)
+    if (is_sharp or search.came_near) and not request.board.plies:
         for wanted in filters[:1]:
             yield from _of_prototype(request, wanted, deadline, progress)
     yield from remaining
 
 
-def _suitable_prototypes(request: Request, sheet_counts: range) -> list[Filter]:
-    rules = request.board
-    if rules.metal_back or rules.free_screens or rules.plies:
-        return []
-    given = [request.filter] if request.filter and request.filter.band == "pass" else []
-    found = itertools.chain(given, prototypes(request.mask))
-    return list(itertools.islice((f for f in found if f.order in sheet_counts), _PROTOTYPES))
+def coupled_blueprints(request: Request, search: CircuitSearch) -> Iterator[Blueprint]:
+    """For a [cell] that only names the kind cross-aperture, the circuits of that kind."""
+    design = request.tables.get("design", {})
+    is_free = not ({"incidence", "target"} & set(request.tables) or set(design) - _EFFORT)
+    names_the_kind = request.tables["cell"].keys() == {"kind"} and is_free
+    if names_the_kind and find_name(request.tables["cell"]["kind"], ["cross-aperture"]):
+        filters = suitable_filters(request) if _is_upright(request) else []
+        if filters and filters[0].order in search.sheet_counts and filters[0].order > 1:
+            yield from _of_circuits(request, search.promising(filters[0].order, coupled=True))
+
+
+def _is_upright(request: Request) -> bool:
+    return Exposure(request.mask).theta[1] <= _UPRIGHT
+
+
+def _of_circuits(request: Request, circuits: Iterable[Circuit]) -> Iterator[Blueprint]:
+    return (CircuitBlueprint.of(request, each.board, each.scores.spread) for each in circuits)
 
 
 def _of_prototype(

@@ -11,7 +11,7 @@ from femqnm.boards.circuits.board import Board
 from femqnm.boards.circuits.model import CircuitModel
 from femqnm.boards.circuits.purpose import Purpose
 from femqnm.boards.circuits.search import WITHIN_REACH, CircuitSearch
-from femqnm.boards.circuits.topologies import topologies
+from femqnm.boards.circuits.topologies import coupled_topologies, topologies
 from femqnm.boards.circuits.trials import Circuit, Trial
 from femqnm.cells.laminates import catalogue
 from femqnm.errors import InputError
@@ -137,7 +137,8 @@ def _changes(purpose: Purpose, nearest: Circuit) -> Iterator[tuple[str, Purpose]
 def _is_enough(nearest: Circuit, changed: Purpose) -> bool:
     """For the nearest circuit's elements, on its own materials if the change leaves them."""
     elements = nearest.topology.elements
-    alike = [each for each in topologies(changed, len(elements)) if each.elements == elements]
+    listed = coupled_topologies if nearest.topology.coupled else topologies
+    alike = [each for each in listed(changed, len(elements)) if each.elements == elements]
     chosen = [nearest.topology] if nearest.topology in alike else alike[:1]
     trial = Trial.of(changed, chosen[0]) if chosen else None
     if trial is None or trial.scores.drawn > WITHIN_REACH:

@@ -16,7 +16,11 @@ from femqnm.boards.circuits.search import CircuitSearch
 from femqnm.boards.panel_size import panel_size
 from femqnm.errors import InputError, SolverError
 from femqnm.synthesis.jobs import shortfall
-from femqnm.synthesis.jobs.blueprints import cell_blueprints, searched_blueprints
+from femqnm.synthesis.jobs.blueprints import (
+    cell_blueprints,
+    coupled_blueprints,
+    searched_blueprints,
+)
 from femqnm.synthesis.jobs.resuming import resumed, stored_blueprints
 from femqnm.synthesis.optimise.deadline import OutOfTime
 from femqnm.synthesis.optimise.design_space import Values
@@ -64,10 +68,8 @@ class _SurfaceJob:
     def __init__(self, request: Request, run: Run) -> None:
         self.request, self.run = request, run
         self.deadline = run.deadline.moved_to(SEARCH_SHARE * run.deadline.seconds)
-        self.search: CircuitSearch | None = None
-        if request.rules and "cell" not in request.tables:
-            purpose = Purpose(request.mask, request.rules)
-            self.search = CircuitSearch(purpose, self._tell, lambda: self.deadline.passed)
+        from_the_mask = request.rules and "cell" not in request.tables
+        self.search = self._circuit_search() if from_the_mask else None
         self.advice: tuple[str, ...] = ()
         self.resonances: Resonances | None = None
         self.earlier_seconds = 0.0
@@ -83,6 +85,10 @@ class _SurfaceJob:
         if self.search and not (winner and winner.state.met):
             self.advice = shortfall.what_must_give(self.search)
         self.finished = True
+
+    def _circuit_search(self) -> CircuitSearch:
+        purpose = Purpose(self.request.mask, self.request.board)
+        return CircuitSearch(purpose, self._tell, lambda: self.deadline.passed)
 
     def _tell(self, text: str) -> None:
         if self.run.progress:
@@ -115,6 +121,9 @@ class _SurfaceJob:
         """Those that a checkpoint holds come back without a search, which then skips them."""
         request, progress = self.request, self.run.progress
         if self.search is None:
+            first = self.run.stored_state(1)  # a run that began with the poles goes on with them
+            if request.rules and (first is None or "board" in (first.recipe or {})):
+                yield from coupled_blueprints(request, self._circuit_search())
             yield from cell_blueprints(request, self.deadline, progress)
             return
         stored = list(stored_blueprints(request, self.run))

@@ -21,10 +21,10 @@ from femqnm.cells.keys import inside, shown
 from femqnm.cells.stack import Layer, Stack
 from femqnm.errors import InputError
 from femqnm.masks.mask import Mask
-from femqnm.synthesis.results.folder_files import SEAL
 from femqnm.synthesis.results.result import Result
 from femqnm.synthesis.results.stored import read_result, read_source
 from femqnm.synthesis.results.surface_result import Before
+from femqnm.synthesis.run.folder_files import SEAL
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from femqnm.cells.files.text import read_text, write_text
 from femqnm.errors import InputError
 from femqnm.solve.json_values import plain
 from femqnm.synthesis.response.counted_solver import Counts
-from femqnm.synthesis.results.folder_files import SEAL, design_files, remove_design_files
 from femqnm.synthesis.run.attempt import DONE, AttemptState
+from femqnm.synthesis.run.folder_files import SEAL, design_files, remove_design_files
 from femqnm.synthesis.run.step import NotedStep, Step
 
 VERSION = 1

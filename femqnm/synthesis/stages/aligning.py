@@ -21,8 +21,8 @@ from femqnm.synthesis.response.survey import Survey
 from femqnm.synthesis.starts.circuit_blueprint import CircuitBlueprint
 
 _LARGEST_CORRECTION = 0.7  # of log L or log C
-_PRICE = 0.15  # of a correction, against an error in S
-_FIRST_SHIFTS = (0.0, -0.1, 0.1)  # of every log C, since a sharp response is not found from afar
+_PRICE = 0.4  # of a correction, against an error in S
+_FIRST_SHIFTS = (0.0, -0.04, 0.04, -0.1, 0.1)  # of every log C; a sharp peak is easily lost
 _SMALLER = 0.83
 _SAFE = -0.4  # a score at which tuning stops
 
@@ -34,16 +34,21 @@ class Alignment:
         request = blueprint.request
         self.model, self.samples = CircuitModel(blueprint.board), samples
         self.tuner = Tuner(self.model, samples, Purpose(request.mask, request.board), spare=1.01)
-        self._shapes = [
-            (2 * layout_of(element).branches if element.sizes else 0, 1 if element.is_square else 2)
-            for element in blueprint.board.elements
+        names = ("inductance", "capacitance", *(("ripple",) if blueprint.board.coupled else ()))
+        # The circuit values that get a factor each: the sheet, the value's name and row, the axis.
+        self._corrected = [
+            (sheet, name, row, axis)
+            for sheet, element in enumerate(blueprint.board.elements)
+            for name in (names if element.sizes else ())
+            for row in range(layout_of(element).size)[layout_of(element).slices[name]]
+            for axis in range(1 if element.is_square else 2)
         ]
         self._factors: Real | None = None
 
     def follow(self, values: Values, survey: Survey) -> Scores:
         """Correct the circuit by a survey at these values, and judge it there."""
         x = self.model.point(values)
-        if count := sum(rows * axes for rows, axes in self._shapes):
+        if count := len(self._corrected):
             starts = np.array([self._shifted(shift) for shift in _FIRST_SHIFTS])
             starts = starts if self._factors is None else self._factors[None]
             bounds = np.full(count, -_LARGEST_CORRECTION), np.full(count, _LARGEST_CORRECTION)
@@ -70,7 +75,7 @@ class Alignment:
         along_x, along_y = self.model.board.at(values).period
         self.tuner.limits.period_caps = _SMALLER * along_x, _SMALLER * along_y
         self.tuner.correction, self._factors = None, None
-        self.model.corrections = [0.0] * len(self._shapes)
+        self.model.corrections = [0.0] * len(self.model.board.elements)
         scaled = {n: v if n.startswith("spacer") else _SMALLER * v for n, v in values.items()}
         x = self.tuner.polished(self.model.point(scaled), 30)
         if self.tuner.judged(x).drawn > 0:
@@ -78,21 +83,20 @@ class Alignment:
         return {name: float(value) for name, value in self.model.values(x).items()}
 
     def _shifted(self, shift: float) -> Real:
-        """Factors that change every capacitance alike. Inductances come first among the values."""
-        each = [np.repeat([0, shift], rows * axes // 2) for rows, axes in self._shapes]
-        return np.concatenate(each)
+        """Factors that change every capacitance alike."""
+        return np.array([shift if name == "capacitance" else 0 for _, name, *_ in self._corrected])
 
     def _correct(self, factors: Real) -> None:
         """Give the model factors[candidate, factor], as logarithms."""
-        ends = np.cumsum([rows * axes for rows, axes in self._shapes])
-        for sheet, (element, part) in enumerate(
-            zip(self.model.board.elements, np.split(factors.T, ends[:-1]), strict=True)
-        ):
-            if element.sizes:
-                rows, axes = self._shapes[sheet]
-                correction = np.zeros((layout_of(element).size, axes, len(factors)))
-                correction[:rows] = part.reshape(rows, axes, -1)
-                self.model.corrections[sheet] = correction
+        corrections = [
+            np.zeros((layout_of(element).size, 1 if element.is_square else 2, len(factors)))
+            if element.sizes
+            else 0.0
+            for element in self.model.board.elements
+        ]
+        self.model.corrections = list(corrections)
+        for (sheet, _, row, axis), column in zip(self._corrected, factors.T, strict=True):
+            self.model.corrections[sheet][row, axis] = column
 
     def _misfit(self, factors: Real, x: Real, survey: Survey) -> Real:
         self._correct(factors)

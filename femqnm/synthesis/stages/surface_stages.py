@@ -25,7 +25,7 @@ from femqnm.synthesis.starts.blueprint import Blueprint
 from femqnm.synthesis.starts.circuit_blueprint import CircuitBlueprint
 
 _MATCHED = 0.3  # linewidths; the mask does the rest
-_MOST_ALIGNMENTS, _MOST_SHRINKINGS = 6, 2
+_MOST_ALIGNMENTS, _MOST_SHRINKINGS = 8, 2
 _MISSED = 0.1  # a score
 _WORTH_A_SOLVE = 0.03  # of score, that a corrected circuit must promise
 _HOPELESS = 0.6  # a score and an excess that the last steps never make up for
@@ -86,8 +86,12 @@ def _match(attempt: Attempt[Blueprint]) -> str:
             return "poles"
         if before:
             space = blueprint.space(values, ideal=True)
-            share = (values["stock"] - state.values["stock"]) / (state.values["stock"] - before["stock"])
-            values = space.values((1 + share) * space.point(state.values) - share * space.point(before))
+            first, last, stock = before["stock"], state.values["stock"], values["stock"]
+            here, last_move = (
+                space.point(state.values),
+                space.point(state.values) - space.point(before),
+            )
+            values = space.values(here + last_move * (stock - last) / (last - first))
         before, state.values = state.values, values
         _match_here(attempt, 3, 4 * _MATCHED)
     _match_here(attempt, 8, _MATCHED)
@@ -114,7 +118,8 @@ def _align(attempt: Attempt[CircuitBlueprint]) -> str:
     alignment = Alignment(blueprint, Samples.of(blueprint.exposure, state.watched))
     best = _aligned(attempt, alignment, state.values)
     for _ in range(_MOST_SHRINKINGS):
-        if best.score < _MISSED or attempt.deadline.passed or not any(blueprint.board.size_names):
+        can_shrink = any(blueprint.board.size_names) and not blueprint.board.coupled
+        if best.score < _MISSED or attempt.deadline.passed or not can_shrink:
             break
         smaller = alignment.on_a_smaller_cell(state.values)
         if smaller is None:
@@ -139,7 +144,8 @@ def _aligned(attempt: Attempt[CircuitBlueprint], alignment: Alignment, values: V
     A step that the next solve finds worse is taken back, and the following one is shorter.
     """
     blueprint, state, samples = attempt.start, attempt.state, alignment.samples
-    accuracy, space, reach = accuracies(blueprint)[0], blueprint.space(values), 0.5
+    accuracy, space = accuracies(blueprint)[0], blueprint.space(values)
+    reach = 0.2 if blueprint.board.coupled else 0.5
     best: _Aligned | None = None
     for _ in range(_MOST_ALIGNMENTS):
         values = space.allowed(values)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from femqnm.boards.circuits.board import Board
@@ -14,6 +14,8 @@ from femqnm.synthesis.optimise.design_space import Values, Variable
 from femqnm.synthesis.specs.request import Request
 from femqnm.synthesis.starts.blueprint import Blueprint, drawing_decimals, least_before_rounding
 from femqnm.synthesis.starts.clearances import feature_name
+from femqnm.synthesis.starts.ideal_designs import goal_of
+from femqnm.synthesis.starts.prototypes import suitable_filters
 
 _WIDTH_UNIT = 2.5  # a response follows a width far more weakly than the period
 _SPACER_UNIT = 2.0
@@ -32,8 +34,12 @@ class CircuitBlueprint(Blueprint):
     @classmethod
     def of(cls, request: Request, board: Board, spread: float = math.inf) -> CircuitBlueprint:
         """The start at a board's own values."""
-        exposure = Exposure(request.mask, board.last_phi)
-        return cls(request, board.name, dict(board.values), exposure, None, board, spread)
+        exposure, goal = Exposure(request.mask, board.last_phi), None
+        if board.coupled:  # its modes are reported beside the prototype's
+            filters = suitable_filters(request)
+            wanted = next((each for each in filters if each.order == len(board.elements)), None)
+            goal = wanted and goal_of(replace(request, filter=wanted))
+        return cls(request, board.name, dict(board.values), exposure, goal, board, spread)
 
     @classmethod
     def from_recipe(cls, request: Request, recipe: dict[str, Any]) -> CircuitBlueprint:
@@ -54,6 +60,15 @@ class CircuitBlueprint(Blueprint):
 
     def stack(self, values: Values) -> Stack:
         return self.board.at(values).stack()
+
+    def dimensions(self, values: Values) -> Values:
+        """A request for kind cross-aperture gets that kind's names."""
+        if "cell" not in self.request.tables:
+            return values
+        sheets, period = range(len(self.board.elements)), values["period"]
+        widths = {f"slot_width[{n}]": values[f"slot[{n}]"] for n in sheets}
+        lengths = {f"slot_length[{n}]": round(period - values[f"bridge[{n}]"], 9) for n in sheets}
+        return {"period": period} | widths | lengths
 
     def described(self, values: Values) -> str:
         return self.board.at(values).name

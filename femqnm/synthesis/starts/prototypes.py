@@ -14,6 +14,7 @@ import numpy as np
 from femqnm.errors import InputError
 from femqnm.masks.mask import Band, Mask, as_band
 from femqnm.qnmt.filters import Filter
+from femqnm.synthesis.specs.request import Request
 
 _ORDERS = (2, 3, 4, 5)
 _SHARP = 0.13  # a stopband this near the middle of a passband, over its frequency, needs zeros
@@ -36,6 +37,15 @@ def needs_zeros(mask: Mask) -> bool:
     """Whether a stopband lies so near the passband that ladders are unlikely to hold it."""
     passband, stops = _bands(mask)
     return passband is not None and _nearest_stop(passband, stops) < _SHARP
+
+
+def suitable_filters(request: Request) -> list[Filter]:
+    """The user's bandpass filter if there is one, and then the mask's prototypes."""
+    rules = request.board
+    if rules.metal_back or rules.free_screens or _bands(request.mask)[0] is None:
+        return []
+    given = [request.filter] if request.filter and request.filter.band == "pass" else []
+    return given + list(prototypes(request.mask))
 
 
 def prototypes(mask: Mask) -> Iterator[Filter]:
