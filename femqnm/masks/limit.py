@@ -10,7 +10,15 @@ import numpy as np
 
 from femqnm.cells.keys import check_keys, find_name, shown
 from femqnm.cells.polarizations import HANDS, read_polarization
-from femqnm.cells.quantities import FREQUENCY_UNITS, angle, entries, frequency, is_list, quantity
+from femqnm.cells.quantities import (
+    FREQUENCY_UNITS,
+    angle,
+    entries,
+    frequency,
+    is_list,
+    quantity,
+    without_plus_minus,
+)
 from femqnm.errors import InputError
 from femqnm.measures import known_measures
 from femqnm.measures.measure import Measure
@@ -39,7 +47,7 @@ def read_band(value: object, key: str) -> Range:
 
 def read_theta(value: object, key: str) -> Range:
     """A range of polar angles. One angle is the range from the normal up to it."""
-    given = entries(value, key, 2) if is_list(value) else [0, _without_plus_minus(value)]
+    given = entries(value, key, 2) if is_list(value) else [0, without_plus_minus(value)]
     ends = [angle(end, key) for end in given]
     if len(ends) != 2 or ends[0] > ends[1] or max(map(abs, ends)) > STEEPEST:
         raise InputError(
@@ -55,7 +63,7 @@ def read_phi(value: object, key: str) -> Range | None:
     """One azimuth or a range of them. None stands for all."""
     if find_name(value, ["all"]):
         return None
-    if (half := _without_plus_minus(value)) is not value:
+    if isinstance(value, str) and (half := without_plus_minus(value)) != value:
         value = [-angle(half, key), half]
     ends = [angle(end, key) for end in (entries(value, key, 2) if is_list(value) else [value] * 2)]
     if len(ends) != 2 or not 0 <= ends[1] - ends[0] <= 360 or max(map(abs, ends)) > 360:
@@ -80,13 +88,6 @@ def _read_outgoing(value: object, key: str) -> str:
         raise InputError(
             f'{key} must be "TE", "TM", "RHCP", "LHCP", "cross" or an angle; got {shown(value)}.'
         ) from None
-
-
-def _without_plus_minus(value: object) -> object:
-    for sign in ("±", "+/-", "+-"):
-        if isinstance(value, str) and value.strip().startswith(sign):
-            return value.strip().removeprefix(sign)
-    return value
 
 
 def optional(read: Any, value: object, key: str) -> Any:

@@ -59,9 +59,8 @@ class CircuitSearch:
         trials: list[Trial] = []
         if chosen:
             names = dict.fromkeys(e.name for topology in chosen for e in topology.elements)
-            self.tell(
-                f"circuits of {sheets} sheet{'s' if sheets > 1 else ''}: {'coupled ' * coupled}{', '.join(names)}"
-            )
+            listed = ("coupled " if coupled else "") + ", ".join(names)
+            self.tell(f"circuits of {sheets} sheet{'s' if sheets > 1 else ''}: {listed}")
         for topology in chosen:
             if self.is_late() and (trials or self.tried):
                 break

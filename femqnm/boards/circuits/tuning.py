@@ -28,6 +28,7 @@ _NUDGE = 0.02  # of a tolerance, for its slope
 _DRAWS_PER_START = 24
 _BRIDGES = np.array([0.52, 0.44, 0.36, 0.28, 0.2, 0.13, 0.07, 0.02])  # over the period
 _WIDEST_SLOT = 0.08  # of a random start, over the period
+_HOPELESS = 4.0  # a residual that more steps will not mend: a miss by 17 dB
 _BROKEN_LIMIT = 15  # what a broken limit adds to a score, for each unit of its room
 
 
@@ -78,6 +79,8 @@ class Tuner:
             )
         for steps, kept in ((7, starts // 2), (7, 2), (10, 2)):
             best = least_squares(self._residuals, best, self.limits.bounds, steps)[:kept]
+            if np.abs(self._residuals(best[:1])).max() > _HOPELESS:
+                break
         return best
 
     def _residuals(self, x: Real) -> Real:
@@ -131,7 +134,7 @@ class Tuner:
         x[:, slots] = np.minimum(x[:, slots], period + np.log(_WIDEST_SLOT))
         scan = np.repeat(x[None], len(_BRIDGES), axis=0)
         scan[:, :, bridges] = period + np.log(_BRIDGES)[:, None, None]
-        centre = np.mean(self.purpose.passes[0])
+        centre = sum(self.purpose.passes[0]) / 2
         with np.errstate(all="ignore"):
             ladder = model.ladder(scan.reshape(-1, x.shape[1]), np.array([centre]))
             assert isinstance(ladder, SlotLadder)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cache
 
 from femqnm.boards.circuits.search import CircuitSearch
 from femqnm.boards.circuits.trials import Circuit
@@ -68,17 +69,21 @@ def searched_blueprints(
     of the lowest prototype on. They are searched as circuits first, and last by the prototype's
     poles, which is slow.
     """
-    filters = [each for each in suitable_filters(request) if each.order in search.sheet_counts]
-    is_sharp = bool(filters) and needs_zeros(request.mask)
+
+    @cache  # working them out takes a second, which an ordinary mask is spared
+    def filters() -> list[Filter]:
+        return [each for each in suitable_filters(request) if each.order in search.sheet_counts]
+
+    is_sharp = needs_zeros(request.mask) and bool(filters())
     for sheets in search.sheet_counts:
         yield from _of_circuits(request, search.promising(sheets))
-        if is_sharp and _is_upright(request) and 0 <= sheets - filters[0].order <= 1:
+        if is_sharp and _is_upright(request) and 0 <= sheets - filters()[0].order <= 1:
             yield from _of_circuits(request, search.promising(sheets, coupled=True))
     yield from _of_circuits(request, search.second_look())
     remaining = _of_circuits(request, search.remaining())
     yield from itertools.islice(remaining, 2 if is_sharp else 3)
     if (is_sharp or search.came_near) and not request.board.plies:
-        for wanted in filters[:1]:
+        for wanted in filters()[:1]:
             yield from _of_prototype(request, wanted, deadline, progress)
     yield from remaining
 

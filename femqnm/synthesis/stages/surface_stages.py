@@ -26,7 +26,7 @@ from femqnm.synthesis.starts.circuit_blueprint import CircuitBlueprint
 
 _MATCHED = 0.3  # linewidths; the mask does the rest
 _MOST_ALIGNMENTS, _MOST_SHRINKINGS = 8, 2
-_MISSED = 0.1  # a score
+_AMPLE, _CENTRED, _MISSED = -0.22, -0.12, 0.1  # scores of a corrected circuit
 _WORTH_A_SOLVE = 0.03  # of score, that a corrected circuit must promise
 _HOPELESS = 0.6  # a score and an excess that the last steps never make up for
 _NEAR = 0.12  # the excess from which the spread is worth solving for
@@ -126,6 +126,9 @@ def _align(attempt: Attempt[CircuitBlueprint]) -> str:
             break
         best = min(best, _aligned(attempt, alignment, smaller), key=lambda each: each.score)
     state.values, state.excess, attempt.latest = best.values, best.excess, best.survey
+    if best.score < _CENTRED:
+        state.share, state.uncentred = 1.0, True
+        return "verify"
     return DONE if min(best.score, best.excess) > _HOPELESS else "mask"
 
 
@@ -159,6 +162,8 @@ def _aligned(attempt: Attempt[CircuitBlueprint], alignment: Alignment, values: V
         else:
             reach /= 3
             alignment.follow(best.values, best.survey)
+        if best.score < _AMPLE:
+            break
         values, promised = alignment.tuned(best.values, reach)
         gains = promised.worst < best.score - _WORTH_A_SOLVE and promised.drawn < _HOPELESS
         if not gains or attempt.deadline.passed:

@@ -38,7 +38,7 @@ class CircuitBlueprint(Blueprint):
         if board.coupled:  # its modes are reported beside the prototype's
             filters = suitable_filters(request)
             wanted = next((each for each in filters if each.order == len(board.elements)), None)
-            goal = wanted and goal_of(replace(request, filter=wanted))
+            goal = goal_of(replace(request, filter=wanted)) if wanted else None
         return cls(request, board.name, dict(board.values), exposure, goal, board, spread)
 
     @classmethod
