@@ -19,6 +19,7 @@ _THINNEST = 1 / 400  # spacer between two pieces of metal, in periods
 _LONGEST_PHASE = 0.3  # k d across a sheet, since the field in its openings is taken as static
 _OPAQUE = 4.0  # skin depths across a sheet, from which on its walls have a surface impedance
 _NARROW = 0.13  # of the period, or of the wavelength
+_NEAR_AN_END = 0.125  # of an interval
 _MOST_POLYNOMIALS = 22  # on one interval
 _MOST_WAVES = 700
 _MOST_IN_A_CLASS = 1300  # products of a function of x and one of y
@@ -163,11 +164,12 @@ def _axis_plan(
     shape, period = drawing.sheets[sheet], drawing.period[axis]
     widths, count = shape.widths[axis], len(shape.widths[axis])
     k = top * math.sqrt(max(spacer.densest for spacer in drawing.beside(sheet)))
-    shadows = [resolution.decades * _shadow(drawing, sheet, axis, n) for n in range(count)]
+    edges = [_other_edges(drawing, sheet, axis, index) for index in range(count)]
     if shape.mirrored[axis]:
-        shadows = [max(shadows[index], shadows[-index]) for index in range(count)]
+        edges = [edges[index] + edges[-index] for index in range(count)]
     functions = []
-    for index, (width, shadow) in enumerate(zip(widths, shadows, strict=True)):
+    for index, (width, places) in enumerate(zip(widths, edges, strict=True)):
+        shadow = resolution.decades * _shadow(places)
         feature = min(widths[index - 1], width, widths[(index + 1) % count])
         is_narrow = width < min(_NARROW * period, _NARROW * 2 * math.pi / k, 4 * feature)
         if resolution.narrow and is_narrow and shadow < 1.5:
@@ -178,36 +180,45 @@ def _axis_plan(
         if polynomials > _MOST_POLYNOMIALS:
             raise NotCovered("a sheet lies close to another's edges")
         shortest = resolution.edge * min(math.sqrt(feature * period / 4), 12 * feature)
-        rates = _rates(polynomials, width / shortest, resolution.ratio) if count > 1 else ()
+        shadowed = any(abs(place - 1) / 2 <= _NEAR_AN_END for place in places)
+        rates = _rates(polynomials, width / shortest, resolution.ratio, shadowed) if count > 1 else ()
         functions.append((polynomials, rates))
     resolving = max(math.ceil(0.7 * period / min(widths)), 6)
     return AxisPlan(tuple(functions), shape.mirrored[axis], resolving)
 
 
-def _rates(polynomials: int, fastest: float, ratio: float) -> tuple[float, ...]:
-    """A geometric series from where the polynomials leave off."""
-    resolved = polynomials**2 / 2
-    span = max(round(3 * math.log(fastest / resolved)) / 3, 1.0)  # rounded, to share intervals
-    steps = math.ceil(span / math.log(ratio))
-    return tuple(resolved * math.exp(span * step / steps) for step in range(1, steps + 1))
+def _rates(polynomials: int, fastest: float, ratio: float, shadowed: bool) -> tuple[float, ...]:
+    """A geometric series from where the polynomials leave off.
 
-
-def _shadow(drawing: Drawing, sheet: int, axis: int, index: int) -> float:
-    """The polynomials that an interval needs, for each decade, beside other sheets' edges.
-
-    Such an edge is a singularity at a complex place. Polynomials converge by the size of the
-    ellipse through it, and near the interval's ends the exponentials take over.
+    Near an end that is `shadowed` by another sheet's edge, the field has detail at that very scale
+    too, so the series starts a step earlier.
     """
+    start = polynomials**2 * (1.0 if shadowed else 0.5)
+    span = max(round(3 * math.log(fastest / start)) / 3, 1.0)  # rounded, to share intervals
+    steps = math.ceil(span / math.log(ratio))
+    first = 0 if shadowed else 1
+    return tuple(start * math.exp(span * step / steps) for step in range(first, steps + 1))
+
+
+def _other_edges(drawing: Drawing, sheet: int, axis: int, index: int) -> list[complex]:
+    """The neighbouring sheets' edges as complex places, where the interval runs from -1 to 1."""
     half, period = drawing.sheets[sheet].widths[axis][index] / 2, drawing.period[axis]
-    middle, needed = _nodes(drawing, sheet, axis)[index] + half, 0.0
+    middle, places = _nodes(drawing, sheet, axis)[index] + half, []
     for neighbour, spacer in zip((sheet - 1, sheet + 1), drawing.beside(sheet), strict=True):
         for node in _nodes(drawing, neighbour, axis) if spacer.end == "sheet" else ():
             offset = abs((node - middle + period / 2) % period - period / 2)
-            place = complex(offset, spacer.thickness) / half
-            if abs(place - 1) > 0.25:
-                ellipse = abs(place + cmath.sqrt(place - 1) * cmath.sqrt(place + 1))
-                needed = max(needed, 0.6 / math.log(ellipse))
-    return needed
+            places.append(complex(offset, spacer.thickness) / half)
+    return places
+
+
+def _shadow(places: list[complex]) -> float:
+    """The polynomials that an interval needs for each decade, with singularities at these places.
+
+    They converge by the size of the ellipse through each. Near an end, exponentials take over.
+    """
+    inner = [place for place in places if abs(place - 1) / 2 > _NEAR_AN_END]
+    ellipses = [abs(place + cmath.sqrt(place - 1) * cmath.sqrt(place + 1)) for place in inner]
+    return 0.6 / math.log(min(ellipses, default=math.inf))
 
 
 def _nodes(drawing: Drawing, sheet: int, axis: int) -> list[float]:
