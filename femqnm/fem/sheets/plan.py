@@ -181,7 +181,9 @@ def _axis_plan(
             raise NotCovered("a sheet lies close to another's edges")
         shortest = resolution.edge * min(math.sqrt(feature * period / 4), 12 * feature)
         shadowed = any(abs(place - 1) / 2 <= _NEAR_AN_END for place in places)
-        rates = _rates(polynomials, width / shortest, resolution.ratio, shadowed) if count > 1 else ()
+        rates = (
+            _rates(polynomials, width / shortest, resolution.ratio, shadowed) if count > 1 else ()
+        )
         functions.append((polynomials, rates))
     resolving = max(math.ceil(0.7 * period / min(widths)), 6)
     return AxisPlan(tuple(functions), shape.mirrored[axis], resolving)
