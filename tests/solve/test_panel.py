@@ -216,7 +216,7 @@ def test_a_symmetric_board_is_solved_as_any_other(count):
     half = [sheets[0], *plies, sheets[1], *plies][: 3 * (count // 2)]
     layers = half + sheets[count // 2 : count // 2 + count % 2] + half[::-1]
     symmetric = Stack(5, layers, conductivity=COPPER)
-    nearly = replace(symmetric, back=1 + 1e-9)
+    nearly = replace(symmetric, layers=[*layers[:-1], patches(4.6 + 1e-6, 0.1)])
     frequencies = [5, 10, 15]
     panel, s = by_sheets(symmetric, [CONICAL], frequencies)
     assert panel._method.trained.reduced.is_symmetric

@@ -6,6 +6,7 @@ unknowns and P the preconditioner. That is the squared length of the whitened re
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,6 +24,7 @@ from femqnm.solve.sheets.reduced_board import ReducedBoard
 from femqnm.solve.sheets.residuals import residuals
 
 _SIDES = "front", "back"
+_ALIKE = 0.03  # the most by which the fields of two sheets that share a preconditioner are scaled
 _TESTS = 12  # points at which the residual is taken at once
 _MOST_ROUNDS = 30
 _WORTHWHILE = 3e-3  # of the worst error: smaller ones may be an effect of that one, and wait
@@ -59,10 +61,8 @@ class TrainedBoard:
                 basis = like._bases[like._owners[index]].carried(board.sheets[index], not has_grown)
                 self._bases.append(self._seeded(index, basis) if has_grown else basis)
         else:
-            for index, sheet in enumerate(board.sheets[: max(self._owners) + 1]):
-                key = sheet, frozenset(board.drawing.beside(index))
-                preconditioner = board.parts.get(key, partial(Preconditioner, board, index))
-                self._bases.append(self._seeded(index, SheetBasis(preconditioner)))
+            for index in range(max(self._owners) + 1):
+                self._bases.append(self._seeded(index, self._empty_basis(index)))
         fields = [basis.fields() for basis in self._bases]
         self.reduced = ReducedBoard(board, [fields[owner] for owner in self._owners], ports)
         self._accepted: Array | None = None  # the largest `_uses` of the present bases that passed
@@ -76,6 +76,22 @@ class TrainedBoard:
     def _lends_to(self, board: Board) -> bool:
         same_plan = board.plan is self.board.plan
         return same_plan and board.drawing.stretch_from(self._origin) < _CARRIED_STRETCH
+
+    def _empty_basis(self, index: int) -> SheetBasis:
+        """With the preconditioner of an earlier sheet that is nearly the same, or a new one."""
+        board, sheet = self.board, self.board.sheets[index]
+        surroundings = frozenset(board.drawing.beside(index))
+        for earlier, basis in enumerate(self._bases):
+            other = basis.sheet
+            if (
+                board.plan.axes[earlier] == board.plan.axes[index]
+                and frozenset(board.drawing.beside(earlier)) == surroundings
+                and replace(other.shape, widths=sheet.shape.widths) == sheet.shape
+                and np.abs(sheet.stretch_from(other) - 1).max() < _ALIKE
+            ):
+                return basis.carried(sheet, with_fields=False)
+        build = partial(Preconditioner, board, index)
+        return SheetBasis(board.parts.get((sheet, surroundings), build))
 
     def _seeded(self, index: int, basis: SheetBasis) -> SheetBasis:
         """An empty basis, given the sheet's response to a uniform current along x, and along y."""
