@@ -58,6 +58,8 @@ from .solve.mode_model import ModeModel as ModeModel
 from .solve.results import Mode as Mode
 from .solve.results import Modes as Modes
 from .solve.results import Spectrum as Spectrum
+from .solve.scans.result import Scan as Scan
+from .solve.scans.scanning import scan as scan
 from .solve.solver import modes as modes
 from .solve.solver import sweep as sweep
 from .spectra.transmission import read_transmission as read_transmission

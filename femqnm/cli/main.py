@@ -22,6 +22,7 @@ COMMANDS = {
     "modes": "find a cell's resonances: poles, Q and port couplings",
     "sweep": "solve a cell's S parameters over a band",
     "angles": "solve a cell's S parameters at several angles of incidence",
+    "scan": "solve a cell's S parameters over a grid of its parameters",
     "converge": "solve a cell's modes or S on ever finer meshes, and show the error",
     "tolerance": "estimate sensitivities and manufacturing yield",
     "fields": "write a mode's field, or a driven one",

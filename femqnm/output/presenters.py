@@ -62,6 +62,12 @@ _PRESENTERS = {
         "save": "formats.result_files:save_circular",
         "html": "pages.notebook:circular_html",
     },
+    "Scan": {
+        "text": "scan_tables:scan_text",
+        "plot": "plots.scan_plots:plot_scan",
+        "save": "formats.result_files:save_scan",
+        "html": "pages.study_html:scan_html",
+    },
     "AngleSweep": {
         "plot": "plots.spectrum_plots:plot_angles",
         "save": "formats.result_files:save_angles",

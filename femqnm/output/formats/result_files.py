@@ -20,6 +20,7 @@ from femqnm.output.destination import (
 )
 from femqnm.output.labels import entry_name, port_name, wave_name
 from femqnm.output.presenters import presenter
+from femqnm.output.scan_tables import scan_rows
 from femqnm.solve.circular import CircularSpectrum
 from femqnm.solve.results import Modes, Spectrum, decibels
 
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from femqnm.solve.angle_sweeps import AngleSweep
     from femqnm.solve.convergence.study import Convergence
     from femqnm.solve.mode_model import ModeModel
+    from femqnm.solve.scans.result import Scan
     from femqnm.synthesis.spread.tolerance_result import ToleranceResult
 
 Table = tuple[list[str], Iterable[Sequence[Any]]]
@@ -68,6 +70,11 @@ def save_convergence(study: Convergence, path: str | Path) -> Path:
 def save_angles(sweep: AngleSweep, path: str | Path) -> Path:
     """See `AngleSweep.save`."""
     return _save(sweep, path, _angles_table)
+
+
+def save_scan(scan: Scan, path: str | Path) -> Path:
+    """See `Scan.save`."""
+    return _save(scan, path, scan_rows)
 
 
 def save_tolerance(result: ToleranceResult, path: str | Path) -> Path:

@@ -1,0 +1,1 @@
+"""S of one cell over a grid of its parameters."""
