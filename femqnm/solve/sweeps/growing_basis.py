@@ -105,6 +105,8 @@ class GrowingBasis:
 
         The basis grows if any excess is 1 or more.
         """
+        if not any(light.is_open(k).any() for light, k in tests):  # a high order, solved alone
+            return np.zeros(count), np.zeros(count)
         residuals, points, shares = self._residuals(tests)
         # A port that lies in other sectors leaves nothing here.
         sizes = np.sum([np.linalg.norm(sector, axis=0) for sector in residuals], axis=0)
