@@ -42,6 +42,12 @@ class FlatBoard:
         """Raises InputError if the stack is no such thing."""
         if isinstance(stack, SolidCell):
             raise InputError(f'{_CANNOT}, so cell.kind cannot be "solid".')
+        if any(material.is_dispersive for layer in stack.layers for material in layer.materials):
+            raise InputError(
+                "A board's plies have constant permittivities, but the [cell] has a dispersive "
+                "material. Give its permittivity and loss_tangent in the band, or leave out "
+                "[board] to tune the cell as it is drawn."
+            )
         sheets, fillings = [], [list[Layer]()]
         for index, layer in enumerate(stack.layers):
             if is_sheet(stack, index):

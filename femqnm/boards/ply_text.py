@@ -225,6 +225,11 @@ def _layer(given: Any, key: str, listed: Sequence[Laminate], role: str) -> Ply:
             raise InputError(
                 f'{key}.material must be a dielectric. A ground plane is board.back = "metal".'
             )
+        if material.is_dispersive:
+            raise InputError(
+                f"{key}.material cannot be dispersive: a board's plies have constant "
+                "permittivities. Give its permittivity and loss_tangent in the band."
+            )
         epsilon = material.densest
         principal = material.permittivity if isinstance(material.permittivity, tuple) else None
         spread = DEFAULT_SPREAD * epsilon if is_glue else 0.0

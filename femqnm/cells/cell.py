@@ -23,7 +23,7 @@ from femqnm.errors import InputError
 _DESIGN_TABLES = ("filter", "mask", "target", "design", "board")
 FILE_KEYS = ("format", "title", "cell", "incidence", "parameters", *_DESIGN_TABLES)
 _INCIDENCE_KEYS = ("theta", "phi", "bloch", "polarization")
-_LOSS_KEYS = ("loss_tangent", "magnetic_loss_tangent", "conductivity", "roughness")
+_LOSS_KEYS = ("loss_tangent", "magnetic_loss_tangent", "conductivity", "roughness", "damping", "at")
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,11 +1,24 @@
-"""The materials that the solver supports: dielectrics, metal and resistive sheets."""
+"""The materials that the solver supports: dielectrics, dispersive or not, metal and films."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from femqnm.cells.dispersion import (
+    CORNERS,
+    RATE_UNITS,
+    TERM_KEYS,
+    Debye,
+    Drude,
+    Lorentz,
+    Term,
+    TermsLike,
+    causal_laminate,
+    read_rate,
+    read_terms,
+)
 from femqnm.cells.keys import check_keys, find_name, inside, require_keys, shown, suggestion
 from femqnm.cells.quantities import (
     LENGTH_UNITS,
@@ -32,7 +45,8 @@ RESISTANCE_UNITS: Units = dict.fromkeys(("ohm", "ohms", "Ω", "ohm/sq", "ohms/sq
 _SUPPORTED = (
     'Give a real permittivity, "metal", or { permittivity = 3.55, loss_tangent = 0.0027 }, '
     "{ conductivity = 3.5e7 } or { sheet_resistance = 100 }. An anisotropic one is "
-    "{ permittivity = [x, y, z] }. Magnetic and dispersive layers are not supported."
+    "{ permittivity = [x, y, z] }, and a dispersive one adds drude, lorentz or debye terms. "
+    "Magnetic layers are not supported."
 )
 _UNSTATED = float("0")  # a loss tangent that was left out, which `is` tells from a given 0
 
@@ -46,7 +60,7 @@ def read_permittivity(value: object, key: str) -> float:
     if not low <= result <= high:
         raise InputError(
             f"{key} must be a relative permittivity from {low:g} to {high:g}, not {shown(value)}."
-            + (" Plasmas and other dispersive materials are not supported." if result < 0 else "")
+            + (" Give a plasma or another dispersive material drude terms." if result < 0 else "")
         )
     return result
 
@@ -133,6 +147,11 @@ class Material:
     loss tangent unless one is given. Any of `conductivity` (S/m), `roughness` (RMS) and
     `sheet_resistance` (ohms per square) makes it metal. Metal without the first two takes the
     stack's.
+
+    A dispersive dielectric has lists of `drude`, `lorentz` or `debye` terms, each a table such as
+    {"frequency": "2000 THz", "damping": "20 THz"}. They add to `permittivity`, which is then the
+    value at infinity. With `at`, it is instead the causal laminate that has this permittivity and
+    loss tangent at that frequency.
     """
 
     permittivity: float | Triple
@@ -141,6 +160,10 @@ class Material:
     conductivity: float | None = None
     roughness: float | None = None
     sheet_resistance: float | None = None
+    drude: tuple[Drude, ...] | None = None
+    lorentz: tuple[Lorentz, ...] | None = None
+    debye: tuple[Debye, ...] | None = None
+    at: float | None = None
 
     def __init__(
         self,
@@ -151,6 +174,10 @@ class Material:
         conductivity: Quantity | None = None,
         roughness: Quantity | None = None,
         sheet_resistance: Quantity | None = None,
+        drude: TermsLike = None,
+        lorentz: TermsLike = None,
+        debye: TermsLike = None,
+        at: Quantity | None = None,
     ) -> None:
         if laminate := laminate_values(permittivity, "permittivity"):
             permittivity = laminate["permittivity"]
@@ -175,6 +202,39 @@ class Material:
             )
         if self.sheet_resistance and (self.conductivity or self.roughness):
             raise InputError("sheet_resistance stands alone: leave out conductivity and roughness.")
+        if any(given is not None for given in (drude, lorentz, debye, at)):
+            vars(self).update(
+                drude=read_terms(Drude, drude, "drude"),
+                lorentz=read_terms(Lorentz, lorentz, "lorentz"),
+                debye=read_terms(Debye, debye, "debye"),
+                at=None if at is None else read_rate(at, "at"),
+            )
+            self._check_dispersion()
+
+    def _check_dispersion(self) -> None:
+        listed = self.drude or self.lorentz or self.debye
+        if (listed or self.at) and (self.metal or isinstance(self.permittivity, tuple)):
+            raise InputError(
+                "permittivity must be one number beside drude, lorentz, debye or at: a dispersive "
+                "material is isotropic, and has no conductivity, roughness or sheet_resistance."
+            )
+        if not self.at:
+            return
+        if listed:
+            raise InputError(
+                "at makes permittivity the value at that frequency, and drude, lorentz and debye "
+                "make it the value at infinity. Give one sort."
+            )
+        if not CORNERS[0] < self.at < CORNERS[1]:
+            raise InputError(
+                f"at must lie between a causal laminate's corners, 1 kHz and 1 THz, but is "
+                f"{self.at:g} GHz. A bare frequency is in GHz."
+            )
+        if self.dispersion[0].real < min(self.densest, 1.0) / 2:
+            raise InputError(
+                f"loss_tangent = {self.loss_tangent:g} is too high for a causal laminate, whose "
+                f"permittivity would fall to {self.dispersion[0].real:.3g}. Give debye terms."
+            )
 
     def __repr__(self) -> str:
         given = (f"{key}={value!r}" for key, value in vars(self).items() if value is not None)
@@ -198,10 +258,37 @@ class Material:
             return self.principal[0] * (1 + 1j * self.loss_tangent)
         return self.principal[0]
 
+    @property
+    def is_dispersive(self) -> bool:
+        """Whether the permittivity follows the frequency."""
+        return bool(self.drude or self.lorentz or self.debye or (self.at and self.loss_tangent))
+
+    @property
+    def dispersion(self) -> tuple[complex, tuple[Term, ...]]:
+        """The constant part of the permittivity along x, and the terms that add to it."""
+        if self.at:
+            constant, term = causal_laminate(self.densest, self.loss_tangent, self.at)
+            return constant, (term,)
+        return self.epsilon, (*(self.drude or ()), *(self.lorentz or ()), *(self.debye or ()))
+
+    def permittivity_at(self, frequency_ghz: Any) -> Any:
+        """The complex relative permittivity along x, at real or complex frequencies."""
+        import numpy as np  # which the command line's help must not wait for
+
+        frequencies, (constant, terms) = np.asarray(frequency_ghz, complex), self.dispersion
+        return constant + sum((term(frequencies) for term in terms), 0 * frequencies)
+
     def lossless(self) -> Material:
-        """The same without a loss tangent, or as perfect metal. A resistive sheet stays one."""
+        """The same without a loss tangent or damping, or as perfect metal.
+
+        A resistive sheet and a Debye term have no such limit, and stay as they are.
+        """
         if self.sheet_resistance:
             return self
+        if self.drude or self.lorentz or self.debye:
+            drude = [replace(term, damping=0.0) for term in self.drude or ()]
+            lorentz = [replace(term, damping=0.0) for term in self.lorentz or ()]
+            return Material(self.permittivity, drude=drude, lorentz=lorentz, debye=self.debye)
         return Material(self.permittivity, 0.0, self.metal)
 
     def entry(self) -> Any:
@@ -209,6 +296,11 @@ class Material:
         if self.metal:
             stated = {key: getattr(self, key) for key in METAL_KEYS}
             return {key: value for key, value in stated.items() if value is not None} or "metal"
+        lists = {key: getattr(self, key) for key in TERM_KEYS}
+        terms = {key: [dict(vars(t)) for t in listed] for key, listed in lists.items() if listed}
+        if terms or self.at:
+            constant = {"permittivity": self.permittivity, "loss_tangent": self.loss_tangent}
+            return {**constant, **terms} if terms else {**constant, "at": self.at}
         if isinstance(self.permittivity, tuple):
             return {"permittivity": list(self.permittivity), "loss_tangent": self.loss_tangent}
         if self.loss_tangent:
@@ -220,8 +312,9 @@ AIR = Material()
 METAL = Material(metal=True)
 NAMED_MATERIALS = {"metal": METAL, "pec": METAL, "air": AIR, "vacuum": AIR}
 METAL_KEYS = ("conductivity", "roughness", "sheet_resistance")
-MATERIAL_KEYS = ("permittivity", "loss_tangent", *METAL_KEYS)
-MATERIAL_UNITS = dict(
+DISPERSION_KEYS = (*TERM_KEYS, "at")
+MATERIAL_KEYS = ("permittivity", "loss_tangent", *METAL_KEYS, *DISPERSION_KEYS)
+MATERIAL_UNITS = {"at": RATE_UNITS} | dict(
     zip(METAL_KEYS, (CONDUCTIVITY_UNITS, LENGTH_UNITS, RESISTANCE_UNITS), strict=True)
 )
 
@@ -243,7 +336,7 @@ def as_material(value: object, key: str = "material") -> Material:
     if isinstance(value, Material):
         return value
     if isinstance(value, Mapping):
-        if not set(check_keys(value, MATERIAL_KEYS, key)) & set(METAL_KEYS):
+        if not set(check_keys(value, MATERIAL_KEYS, key)) & {*METAL_KEYS, *TERM_KEYS}:
             require_keys(value, ["permittivity"], key)
         with inside(f"{key}."):
             return Material(**value)

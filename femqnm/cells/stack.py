@@ -288,6 +288,11 @@ def _check_scale(layer: Layer, key: str, period: float) -> None:
 
 def _half_space(value: MaterialLike, key: str) -> float | None:
     material = as_material(value, key)
+    if material.is_dispersive:
+        raise InputError(
+            f"{key} cannot be dispersive: the ports' half-spaces are lossless. Put the material in "
+            'a layer. For a bulk metal make that many skin depths thick, with back = "metal".'
+        )
     if material.loss_tangent:
         raise InputError(f"{key} cannot have a loss_tangent: the ports' half-spaces are lossless.")
     if (

@@ -15,6 +15,7 @@ from femqnm.cells.materials import METAL
 from femqnm.cells.stack import Layer, Stack
 from femqnm.mesh.accuracy import LEVELS, Accuracy, Grading
 from femqnm.mesh.conductors import Conductor
+from femqnm.mesh.dispersive_media import DispersiveMedium, unresolved_note
 from femqnm.mesh.frame import Frame
 from femqnm.mesh.grid.slivers import closing_steps, varies_along
 from femqnm.mesh.pattern import LEAST_METALLIC, Pattern
@@ -110,6 +111,7 @@ class Layout:
         self.swelling = max(sum(p.thickness for p in self.patterns) - stack.thickness, 0.0)
         uniform = [bool(port_orders) and self._is_uniform(axis) for axis in (0, 1)]
         self._choose_volumes(STRICT_TOLERANCE if any(uniform) else TOLERANCE)
+        self._add_dispersion()
         self.depths = np.cumsum([0.0, *(pattern.thickness for pattern in self.patterns)])
         plan.require(
             "layers",
@@ -175,6 +177,25 @@ class Layout:
             pattern = Pattern(skin, self.stack, self.frame, self.wavenumber)
             self.patterns.append(pattern.with_volumes([0], self.wavenumber))
             self.layer_names.append("back")
+
+    def _add_dispersion(self) -> None:
+        """Give each dispersive material its term. A layer without thickness has no dielectric."""
+        for place, index in enumerate(self.layer_numbers):
+            pattern, labels = self.patterns[place], []
+            if self.stack.layers[index].thickness:
+                labels = [n for n in pattern.present if pattern.materials[n].is_dispersive]
+            self.plan.require(("dispersive", index), labels)
+            if not labels:
+                continue
+            self.patterns[place] = pattern = pattern.with_dispersion(labels, self.wavenumber)
+            resolved = all(each.extremes(self.wavenumber).resolved for each in pattern.dispersive)
+            if not (resolved or pattern.uniform):
+                self.note([unresolved_note(f"layer[{index}]")])
+
+    @property
+    def dispersive(self) -> list[DispersiveMedium]:
+        """The dispersive media of all layers."""
+        return [medium for pattern in self.patterns for medium in pattern.dispersive]
 
     def _joins(self, pattern: Pattern, name: str) -> Points:
         """Close the slivers of an axis-aligned layer. gmsh's meshes see to their own."""
@@ -317,6 +338,8 @@ class Layout:
         volumes = (each for pattern in near for each in pattern.volumes.values())
         contrasts = (each.contrast(self.wavenumber) for each in volumes)
         media += [contrast for contrast in contrasts if contrast < LEAST_METALLIC]
+        dispersive = (each for pattern in near for each in pattern.dispersive)
+        media += [each.extremes(self.wavenumber).waves for each in dispersive]
         media += [self.stack.front] * (layers.start == 0)
         media += [self.stack.back or 1.0] * (layers.stop == len(self.patterns))
         return 2 * math.pi / self.wavenumber / math.sqrt(max(media, default=1.0))

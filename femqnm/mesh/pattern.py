@@ -16,6 +16,7 @@ from femqnm.cells.shapes import Rectangle
 from femqnm.cells.stack import Layer, Stack
 from femqnm.mesh.conductors import Conductor
 from femqnm.mesh.curve_sets import Curves, Flags, Floats, Ints
+from femqnm.mesh.dispersive_media import DispersiveMedium
 from femqnm.mesh.frame import Frame
 
 COINCIDENT = 1e-9  # of the period: closer points are one point
@@ -37,7 +38,8 @@ class Pattern:
     - `epsilon`: the permittivity along x, y and z, and 0 in `metal`.
     - `rank`: 0 for a dielectric, 1 for a poor conductor and 2 for a good one. The field is
       singular where it changes.
-    - `volumes`: the conductors that are solved inside, as air that carries a current.
+    - `volumes`: the conductors that are solved inside, as air that carries a current; and the
+      dispersive dielectrics, whose `epsilon` is only their constant part.
     """
 
     def __init__(self, layer: Layer, stack: Stack, frame: Frame, k: float) -> None:
@@ -85,6 +87,20 @@ class Pattern:
             if conductor.contrast(k) < LEAST_METALLIC:
                 other.rank[self.names == label] = 0
         return other
+
+    def with_dispersion(self, labels: list[int], k: float) -> Pattern:
+        """The same, with the materials of these labels following the frequency."""
+        other = copy.copy(self)
+        other.volumes, other.rank = dict(self.volumes), self.rank.copy()
+        for label in labels:
+            other.volumes[label] = medium = DispersiveMedium.of_material(self.materials[label])
+            other.rank[self.names == label] = medium.is_metallic(k)
+        return other
+
+    @property
+    def dispersive(self) -> list[DispersiveMedium]:
+        """Those of the `volumes` that are dielectrics."""
+        return [each for each in self.volumes.values() if isinstance(each, DispersiveMedium)]
 
     def nudged(self, steps: Points) -> Pattern:
         """The same with each corner of `curves` moved."""
@@ -243,5 +259,7 @@ def _conductor(
 
 
 def _principal(material: Material) -> list[complex]:
+    if material.is_dispersive:
+        return [material.dispersion[0]] * 3
     loss = 1 + 1j * material.loss_tangent if material.loss_tangent else 1.0
     return [0.0 if material.metal else value * loss for value in material.principal]

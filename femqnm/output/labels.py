@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 
+from femqnm.cells.dispersion import TERM_KEYS
 from femqnm.cells.shapes import AIR, Material
 from femqnm.cells.stack import Incidence, Port
 
@@ -36,7 +37,9 @@ def material_name(material: Material) -> str:
     loss = f", tan δ {material.loss_tangent:.3g}" if material.loss_tangent else ""
     if isinstance(material.permittivity, tuple):
         return f"ε ({', '.join(f'{value:.4g}' for value in material.principal)}){loss}"
-    return f"ε {material.permittivity:.4g}{loss}"
+    models = [key.capitalize() for key in TERM_KEYS if getattr(material, key)]
+    at = f" at {material.at:.4g} GHz" if material.at else ""
+    return " + ".join([f"ε {material.permittivity:.4g}{loss}{at}", *models])
 
 
 def incidence_name(incidence: Incidence) -> str:

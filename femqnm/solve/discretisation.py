@@ -12,7 +12,7 @@ import numpy as np
 
 from femqnm.cells.stack import Incidence, Port, Stack
 from femqnm.fem.layered.stack_operator import StackOperator
-from femqnm.fem.layered.uniform.uniform_plan import Tilt
+from femqnm.fem.layered.uniform.uniform_plan import HEADROOM, Tilt
 from femqnm.fem.layered.walls import Walls
 from femqnm.mesh.accuracy import Accuracy
 from femqnm.mesh.frame import Frame
@@ -28,7 +28,6 @@ from femqnm.solve.limits import check_cell, check_layers, check_lines, memory_li
 from femqnm.solve.memory import model_bytes, outline_bytes
 
 SymmetryClass = tuple[bool, ...]  # per axis: whether the low mirror wall is electric
-HEADROOM = 1.3  # the condensation holds up to this many times the mesh's wave number
 _TILT_ROOM = 1.2  # by about this much a sweep stays below that
 _PORT_ROOM = 1.2  # and by this much an analysis may go past it
 _LEAST_ORDERS = 3.3  # that feel a tilt exactly

@@ -234,10 +234,10 @@ def _without_modes_past_thresholds(found: Modes, near: float, notes: list[str]) 
 
 
 def _has_film(stack: Stack) -> bool:
-    """Whether the cell has a resistive sheet, which has no lossless limit that is close to it."""
+    """Whether the cell has a resistive sheet or a Debye term, which have no lossless limit."""
     parts = [stack] if isinstance(stack, SolidCell) else stack.layers
     materials = [material for part in parts for material in part.materials]
-    return any(getattr(material, "sheet_resistance", None) for material in materials)
+    return any(getattr(m, key, None) for m in materials for key in ("sheet_resistance", "debye"))
 
 
 def _lossless_modes(found: Modes, problem: ModeProblem, level: Level) -> Modes | None:

@@ -19,7 +19,7 @@ _HOPELESS_ALIGNED, _HOPELESS_SLANTED = 150, 25
 def cause(layout: Layout) -> str:
     """A clause on the conductors that have elements inside them, if there are any."""
     for pattern, name in zip(layout.patterns, layout.layer_names, strict=True):
-        for conductor in () if pattern.uniform else pattern.volumes.values():
+        for conductor in () if pattern.uniform or pattern.dispersive else pattern.volumes.values():
             return (
                 f", with elements inside the conductor of {name} because it is too narrow for a "
                 f"surface impedance at its skin depth of "
@@ -51,7 +51,7 @@ def _changes(layout: Layout) -> Iterator[tuple[str, Stack, Accuracy]]:
     elif accuracy.name == "normal":
         yield "Use accuracy draft", stack, LEVELS["draft"]
     patterned = [pattern for pattern in layout.patterns if not pattern.uniform]
-    if any(pattern.volumes for pattern in patterned):
+    if any(pattern.volumes and not pattern.dispersive for pattern in patterned):
         advice = "If it is thin enough to be a film, give it thickness 0 and a sheet_resistance"
         yield advice, _with_films(layout), accuracy
         if accuracy.name != "draft":

@@ -12,6 +12,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from femqnm.cells.dispersion import TERM_KEYS, terms_template
 from femqnm.cells.files.expressions import NAME, Linear, read_linear
 from femqnm.cells.keys import check_keys, choice, find_name, inside, require_keys, shown
 from femqnm.cells.kinds.kind import Definition, Kind
@@ -28,6 +29,7 @@ from femqnm.cells.materials import (
 from femqnm.cells.quantities import (
     ANGLE_UNITS,
     LENGTH_UNITS,
+    Units,
     entries,
     is_list,
     pair,
@@ -163,7 +165,11 @@ class _Reader:
     def _property(self, name: str, value: object, key: str) -> Any:
         if is_list(value) and name == "permittivity":
             return [self.number(entry, key) for entry in entries(value, key, 9)]
-        units = MATERIAL_UNITS.get(name, {})
+        if name in TERM_KEYS:
+            return terms_template(value, key, self._in_units)
+        return self._in_units(value, key, MATERIAL_UNITS.get(name, {}))
+
+    def _in_units(self, value: object, key: str, units: Units) -> float | Linear:
         try:
             return quantity(value, key, units)  # a unit such as S/m is no sum of parameters
         except InputError:

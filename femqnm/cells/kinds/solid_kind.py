@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from femqnm.cells.dispersion import TERM_KEYS, terms_template
 from femqnm.cells.files.expressions import read_linear
 from femqnm.cells.keys import check_keys, choice, find_name, inside, require_keys
 from femqnm.cells.kinds.kind import Definition
@@ -80,7 +81,9 @@ class _SolidReader:
             if laminate := self._laminate(value.get("permittivity"), f"{key}.permittivity"):
                 value = {**laminate, **value, "permittivity": laminate["permittivity"]}
             return {
-                name: self.numbers(entry, f"{key}.{name}", MATERIAL_UNITS.get(name, {}))
+                name: terms_template(entry, f"{key}.{name}", self.numbers)
+                if name in TERM_KEYS
+                else self.numbers(entry, f"{key}.{name}", MATERIAL_UNITS.get(name, {}))
                 for name, entry in check_keys(value, SOLID_MATERIAL_KEYS, key).items()
             }
         if name := find_name(value, NAMED_MATERIALS):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from femqnm.cells.keys import check_keys, inside, shown
 from femqnm.cells.materials import (
+    DISPERSION_KEYS,
     MATERIAL_KEYS,
     METAL_KEYS,
     PERMITTIVITY_RANGE,
@@ -65,7 +66,7 @@ def as_filling(value: object, key: str = "material") -> Filling:
             return as_material(value, key)
         value = {"permittivity": value}
     table = check_keys(value, SOLID_MATERIAL_KEYS, key)
-    if not table or set(table) & set(METAL_KEYS):
+    if not table or set(table) & {*METAL_KEYS, *DISPERSION_KEYS}:
         return as_material(table, key)
     if laminate := laminate_values(table.get("permittivity"), f"{key}.permittivity"):
         table = {**laminate, **table, "permittivity": laminate["permittivity"]}

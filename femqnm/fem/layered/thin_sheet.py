@@ -123,7 +123,9 @@ class ThinSheet:
 def medium_of(pattern: Pattern) -> Medium:
     """What fills a uniform layer, or the openings of a sheet."""
     if pattern.volumes:
-        return Medium(pattern.thickness, 1.0, 1.0, pattern.volumes[pattern.present[0]], inside=True)
+        label = pattern.present[0]
+        constant = real_if_exact(pattern.epsilon[label, 0].item())
+        return Medium(pattern.thickness, constant, 1.0, pattern.volumes[label], inside=True)
     if not len(pattern.dielectrics):
         label = pattern.present[0]
         return Medium(

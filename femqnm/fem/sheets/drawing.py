@@ -114,6 +114,8 @@ def read_stack(stack: Stack) -> Drawing:
     frame = Frame(stack.period, (along, 1j * along))
     if abs(complex(*stack.vectors[1]) / (1j * along * stack.period[1]) - 1) > COINCIDENT:
         raise NotCovered("the lattice is skew")
+    if any(m.is_dispersive for layer in stack.layers if layer.thickness for m in layer.materials):
+        raise NotCovered("a material is dispersive")
     sheets, origins = [], []
     runs: list[list[Medium]] = [[]]
     for layer in stack.layers:

@@ -15,7 +15,7 @@ from femqnm.fem.arrays import Array, Sparse
 from femqnm.fem.volume.forms import volume_matrices
 from femqnm.fem.volume.space import NedelecSpace
 from femqnm.fem.volume.traces import surface_mass
-from femqnm.mesh.volume.conducting_bodies import ConductingVolume
+from femqnm.mesh.volume.conducting_bodies import ConductingVolume, DispersiveVolume
 
 
 class FormTerm(NamedTuple):
@@ -26,10 +26,18 @@ class FormTerm(NamedTuple):
 
 
 def form_terms(space: NedelecSpace) -> list[FormTerm]:
-    """The curl-curl term, the mass term, and then those of loss."""
+    """The curl-curl term, the mass term, and then those of loss and dispersion."""
     mesh = space.mesh
     epsilon, mu = map(np.array, zip(*map(tensors_of, mesh.materials), strict=True))
     reluctivity, terms = np.linalg.inv(mu), []
+    dispersive = {
+        number: material.medium
+        for number, material in enumerate(mesh.materials)
+        if isinstance(material, DispersiveVolume)
+    }
+    for number, medium in dispersive.items():
+        epsilon = epsilon.astype(np.result_type(epsilon, medium.constant))
+        epsilon[number] = medium.constant * np.eye(3)
     # In a conductor the imaginary part goes as 1 / k, so it makes a term of its own.
     tuned_at = [m.wavenumber if isinstance(m, ConductingVolume) else 0.0 for m in mesh.materials]
     conduction = epsilon.imag * np.reshape(tuned_at, (-1, 1, 1))
@@ -44,6 +52,11 @@ def form_terms(space: NedelecSpace) -> list[FormTerm]:
     if conduction.any():
         currents = volume_matrices(space, 0 * conduction, conduction)[1]
         terms.append(FormTerm(currents, partial(_power, -1j, 1)))
+    for number, medium in dispersive.items():
+        region = np.zeros(epsilon.shape)
+        region[number] = np.eye(3)
+        currents = volume_matrices(space, 0 * region, region)[1]
+        terms.append(FormTerm(currents, partial(medium.admittance, "volume")))
     for number, metal in enumerate(mesh.materials):
         if isinstance(metal, Material) and (metal.conductivity or metal.sheet_resistance):
             terms.append(

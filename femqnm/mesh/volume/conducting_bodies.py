@@ -11,6 +11,7 @@ from femqnm.cells.materials import Material
 from femqnm.cells.solids.tensor_material import TensorMaterial
 from femqnm.mesh import penetration
 from femqnm.mesh.conductors import Conductor
+from femqnm.mesh.dispersive_media import DispersiveMedium, unresolved_note
 from femqnm.mesh.volume.bodies import Ball, Body, Frustum, Prism
 from femqnm.mesh.volume.scene import Scene
 
@@ -25,6 +26,22 @@ class ConductingVolume(TensorMaterial):
     """Air that carries a current. Its loss tangent is that at `wavenumber`, and goes as 1 / k."""
 
     wavenumber: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class DispersiveVolume(TensorMaterial):
+    """A dispersive `medium`. `permittivity` is only what it is meshed for: its extreme value."""
+
+    medium: DispersiveMedium
+
+    @classmethod
+    def meshed_for(cls, material: Material, k: float) -> DispersiveVolume:
+        """For the frequencies that a mesh for the wave number k serves."""
+        medium = DispersiveMedium.of_material(material)
+        extremes = medium.extremes(k)
+        size = max(extremes.any_field, abs(medium.constant))
+        value = -size if extremes.negative and medium.is_metallic(k) else size
+        return cls(tuple(tuple(value * entry for entry in row) for row in _UNIT), medium=medium)
 
 
 def whole_cell(scene: Scene) -> Prism:
@@ -87,11 +104,15 @@ def choose_volumes(scene: Scene, k: float) -> list[bool]:
 
 
 def with_volumes(scene: Scene, chosen: list[bool], k: float) -> Scene:
-    """The scene with the `chosen` conductors as lossy dielectrics."""
-    bodies = []
+    """The scene with the `chosen` conductors as lossy dielectrics, and its dispersive media."""
+    bodies, notes = [], list(scene.notes)
     for body, inside in zip((whole_cell(scene), *scene.bodies), chosen, strict=True):
         if inside and (conductor := conductor_of(body, scene)):
             tangent = float(abs(conductor.admittance("volume", k))) / k**2
             body = body.made_of(ConductingVolume(_UNIT, loss_tangent=tangent, wavenumber=k))
+        elif isinstance(body.material, Material) and body.material.is_dispersive:
+            volume = DispersiveVolume.meshed_for(body.material, k)
+            body = body.made_of(volume)
+            notes += [] if volume.medium.extremes(k).resolved else [unresolved_note(body.name)]
         bodies.append(body)
-    return replace(scene, filling=bodies[0].material, bodies=tuple(bodies[1:]))
+    return replace(scene, filling=bodies[0].material, bodies=tuple(bodies[1:]), notes=tuple(notes))

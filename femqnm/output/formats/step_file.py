@@ -92,7 +92,8 @@ def _name(material: Material) -> str:
         conductivity = f"{material.conductivity / 1e6:.6g}MS" if material.conductivity else ""
         roughness = f"_rough{material.roughness * 1e3:.6g}um" if material.roughness else ""
         return f"metal{conductivity}{roughness}"
-    return "eps" + "x".join(f"{value:.6g}" for value in np.atleast_1d(material.permittivity))
+    name = "eps" + "x".join(f"{value:.6g}" for value in np.atleast_1d(material.permittivity))
+    return name + "_dispersive" * material.is_dispersive
 
 
 def _body(occ: Any, piece: list[Contour], z: float, thickness: float) -> tuple[int, int]:

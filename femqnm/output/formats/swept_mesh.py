@@ -54,7 +54,7 @@ def volume_mesh(layout: Layout) -> meshio.Mesh:
     for pattern, depths in zip(layout.patterns, ends, strict=True):
         labels = pattern.labels(centres)
         epsilon = pattern.epsilon[labels, 0].real  # 0 in metal
-        epsilon[np.isin(labels, list(pattern.volumes))] = 0
+        epsilon[np.isin(labels, [n for n in pattern.volumes if pattern.materials[n].metal])] = 0
         if not len(depths):
             add([level], epsilon, epsilon == 0)
         for _ in depths:

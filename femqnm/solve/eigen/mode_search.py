@@ -10,6 +10,7 @@ from femqnm.cells.stack import Port
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.fem.arrays import Array
 from femqnm.fem.layered.stack_operator import StackOperator
+from femqnm.mesh.dispersive_media import tangent_radius
 from femqnm.solve.discretisation import Discretisation
 from femqnm.solve.eigen.polish import Root, thresholds
 from femqnm.solve.eigen.shifted_modes import ShiftedModes, nearest_roots
@@ -61,6 +62,7 @@ class ModeSearch:
             self.branch_points = np.union1d(self.branch_points, thresholds(shift.model))
         # Farther out the tangent to the condensed terms is no guide to where the modes are.
         radius = min([shift.radius for shift in shifts] + [0.9 * abs(k) ** 2])
+        radius = min(radius, float(tangent_radius(mesh.layout.dispersive, k)))
         self.discs.append((k * k, radius))
 
     @property

@@ -109,6 +109,8 @@ def polish(pencil: Pencil, roots: list[Root], others: Array, slack: float = 0.0)
         tangent = projection.tangent(pencil.shift)
         settled = [root for root in kept if root not in active]
         for root in active:
+            if model.layout.dispersive:  # the slope at the shift may be far from that at the root
+                tangent = projection.tangent(root.k**2)
             if _newton(projection, tangent, root, settled, limits[root]):
                 settled.append(root)
                 root.steps += 1

@@ -16,6 +16,8 @@ from femqnm.solve.discretisation import Discretisation
 
 # The polynomials' error over the sweep's. A resonance magnifies it, unless loss blunts that.
 _MARGIN, _MARGIN_WITH_COPPER = 1e-3, 0.02
+_MOST_TRIED = 40  # nodes. A sweep halves a band that needs far fewer.
+_NEGLIGIBLE = 0.01  # of the wave number: an admittance whose relative error does not matter
 _SMOOTH_WAVES_SHARE = 0.05  # of T, about, that the evanescent plane waves make up
 
 
@@ -38,6 +40,12 @@ class BandNodes:
         away = min(abs(2 * pole**power - first - last) / (last - first) for pole in poles)
         rate = math.log(away + math.sqrt(away**2 - 1))
         count = max(math.ceil(math.log(high / low / tolerance) / rate), 3)
+        return cls.of_count(low, high, power, count)
+
+    @classmethod
+    def of_count(cls, low: float, high: float, power: int, count: int) -> BandNodes:
+        """So many of them, from one wave number to another."""
+        first, last = low**power, high**power
         cosines = np.cos(np.linspace(0, np.pi, count))
         return cls((last + first) / 2 - (last - first) / 2 * cosines, power)
 
@@ -67,7 +75,27 @@ def condensed_nodes(
     pole = (1.7 if guides else LINE_REACH) * mesh.top
     of_conductors = _conductor_poles(model, high)
     power = 1 if of_conductors else 2
-    return BandNodes.between(low, high, power, [pole, *of_conductors], _tolerance(mesh, model))
+    tolerance = _tolerance(mesh, model)
+    nodes = BandNodes.between(low, high, power, [pole, *of_conductors], tolerance)
+    if any(medium.dispersive for gap in model.gaps for medium in gap.media):
+        # The material's poles and its surface waves may be nearer, so the fit is tried.
+        while 1 < len(nodes.values) < _MOST_TRIED and _misfit(model, nodes) > tolerance:
+            nodes = BandNodes.of_count(low, high, power, math.ceil(1.3 * len(nodes.values)))
+    return nodes
+
+
+def _misfit(model: StackOperator, nodes: BandNodes) -> float:
+    """The largest relative error of any condensed wave's admittance, midway between the nodes."""
+    between, worst = (nodes.k[1:] + nodes.k[:-1]) / 2, 0.0
+    for term in model.condensed:
+        at_nodes, exact = (
+            np.array([np.concatenate(term.weights(square), axis=None) for square in squares])
+            for squares in (nodes.eigenvalues, (between**2).tolist())
+        )
+        scale = np.abs(at_nodes).max(axis=0) + _NEGLIGIBLE * nodes.k[-1]
+        errors = np.abs(nodes.weights(between) @ at_nodes - exact) / scale
+        worst = max(worst, float(errors.max(initial=0.0)))
+    return worst
 
 
 def smooth_wave_nodes(

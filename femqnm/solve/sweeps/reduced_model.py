@@ -60,7 +60,9 @@ class ReducedModel:
             tilted = waves.vectors + light.tilt(nodes.k)[:, None]
             nearest = np.linalg.norm(tilted, axis=2).min(axis=0)
             index = waves.gap.plan.screening / LINE_REACH / operator.model.top
-            exact.append(np.flatnonzero(nearest < _SMOOTH_REACH * index * high))
+            smooth = not any(medium.dispersive for medium in waves.gap.media)
+            reach = _SMOOTH_REACH * index * high if smooth else np.inf
+            exact.append(np.flatnonzero(nearest < reach))
         return whole._tabulated(nodes, exact)
 
     def _tabulated(self, nodes: BandNodes, exact: list[Array]) -> ReducedModel:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from femqnm.fem.arrays import Array
+from femqnm.mesh.dispersive_media import DispersiveMedium, tangent_radius
 
 LOWEST_Q = 0.75
 _LOWEST = 0.1  # of the centre
@@ -20,13 +23,17 @@ class Coverage:
     Resonances close to a ray are hidden among them, and are not looked for.
     """
 
-    def __init__(self, center: float, thresholds: Array) -> None:
+    def __init__(
+        self, center: float, thresholds: Array, dispersive: Sequence[DispersiveMedium] = ()
+    ) -> None:
+        self._dispersive = dispersive
         self.center, self._thresholds = center, np.unique(thresholds[thresholds > 0])
         self.discs: dict[complex, float] = {}  # the radius for each shift
 
     def largest(self, shift: Array | complex) -> Array:
-        """The radius that keeps clear of the gradients, and of the ray from 0."""
-        return np.asarray(_SHORT_OF_PML * np.real(np.square(shift)))
+        """The radius that keeps clear of the gradients, the ray from 0 and materials' poles."""
+        clear = _SHORT_OF_PML * np.real(np.square(shift))
+        return np.asarray(np.minimum(clear, tangent_radius(self._dispersive, shift)))
 
     def probes(self, radius: float) -> Array:
         """Points that stand for all within `radius` of the centre, the nearest first."""

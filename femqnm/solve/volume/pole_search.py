@@ -7,6 +7,7 @@ import numpy as np
 from femqnm.cells.stack import Port
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.fem.volume.wave_operator import WaveOperator
+from femqnm.mesh.volume.conducting_bodies import DispersiveVolume
 from femqnm.solve.volume.coverage import Coverage
 from femqnm.solve.volume.full_problem import FullProblem
 from femqnm.solve.volume.resonances import RESIDUAL, Resonance, polished
@@ -14,6 +15,7 @@ from femqnm.solve.volume.resonances import RESIDUAL, Resonance, polished
 _FARTHEST = 2.0  # of the wave number asked for
 _SPARE = 24  # eigenvalues at one shift, beyond twice those wanted
 _MOST_SHIFTS = 6
+_MOST_DISPERSIVE_SHIFTS = 20  # each of them sees less
 _SUSPECT_Q = 2e4
 
 
@@ -23,7 +25,9 @@ class _SectorSearch:
     def __init__(self, problem: FullProblem, operator: WaveOperator, k: float, count: int) -> None:
         self.problem, self.operator, channels = problem, operator, operator.channels
         self.thresholds = np.linalg.norm(channels.vectors(k), axis=-1) / np.sqrt(channels.epsilon)
-        self.coverage = Coverage(k, self.thresholds)
+        media = [m.medium for m in problem.scene.materials if isinstance(m, DispersiveVolume)]
+        self.coverage = Coverage(k, self.thresholds, media)
+        self._most_shifts = _MOST_DISPERSIVE_SHIFTS if media else _MOST_SHIFTS
         self._shift: complex | None = k
         self._first_count = self._count = count
         self._settled: list[Resonance] = []
@@ -36,7 +40,7 @@ class _SectorSearch:
     @property
     def spent(self) -> bool:
         """Whether it has used all its shifts."""
-        return self._shift is None and len(self.coverage.discs) >= _MOST_SHIFTS
+        return self._shift is None and len(self.coverage.discs) >= self._most_shifts
 
     def widen(self, radius: float) -> None:
         """One more eigensolve toward `radius`, at the same shift for as long as that helps."""

@@ -158,7 +158,7 @@ def _resistance(layer: Layer) -> float:
 
 
 def _is_solid(material: Material) -> bool:
-    return not material.metal and material.permittivity != 1
+    return not material.metal and (material.permittivity != 1 or material.is_dispersive)
 
 
 def _densest(layer: Layer) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 
 from femqnm.fem.arrays import Array
 from femqnm.mesh.conductors import Conductor
+from femqnm.mesh.dispersive_media import DispersiveMedium
 
 
 class Medium(NamedTuple):
@@ -30,6 +31,11 @@ class Medium(NamedTuple):
     def densest(self) -> float:
         """The largest permittivity."""
         return abs(self.epsilon) / min(self.ratio, 1.0)
+
+    @property
+    def dispersive(self) -> DispersiveMedium | None:
+        """What adds to `epsilon`, if that is only the constant part."""
+        return self.conductor if isinstance(self.conductor, DispersiveMedium) else None
 
     def load(self, eigenvalue: Any) -> Any:
         """k^2 eps."""

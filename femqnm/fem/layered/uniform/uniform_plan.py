@@ -12,12 +12,14 @@ from femqnm.fem.arrays import Array
 from femqnm.fem.layered.uniform.admittance import Medium
 from femqnm.fem.layered.walls import Walls, directions_of, on_lattice
 
+HEADROOM = 1.3  # the condensation holds up to this many times the mesh's wave number
 LINE_REACH = 2.2  # waves with kappa below this many top wave numbers keep their lines
 _PORT_REACH = 1.5  # the same without a face, where no wave feeds another and only ports matter
 _SCREEN_REACH = 3.2  # the remainder ends at this many screening wave numbers
 _COUPLING_REACH = 10.0  # and at kappa d = 10 between two faces
 _ELEMENT_PHASE = 6.0  # the most that a wave turns or decays in one element of a line
 _HIGHEST_ORDER = 8
+_DENSEST_PLASMON = 25.0  # the permittivity that stands for the surface waves of a good metal
 _SKIN_ELEMENTS = np.array([1.0, 2.0, 4.0])  # in that phase, from each face of a thick conductor
 
 
@@ -68,7 +70,7 @@ class UniformPlan:
 
         The run ends on so many meshed `faces`, and on half-spaces of the permittivities `outside`.
         """
-        densest = top * math.sqrt(max([medium.densest for medium in media] + outside))
+        densest = top * math.sqrt(max([_densest(medium, top) for medium in media] + outside))
         screening = LINE_REACH * densest
         low = near = reach = _PORT_REACH * densest
         if faces:
@@ -102,12 +104,26 @@ class UniformPlan:
         return cls(screening, is_low, max(near, low), orders, polarization, wave, divisions)
 
 
+def _densest(medium: Medium, top: float) -> float:
+    """The largest permittivity at any frequency. A negative one binds slow waves to its faces."""
+    if not medium.dispersive:
+        return medium.densest
+    extremes = medium.dispersive.extremes(top / HEADROOM)
+    return max(medium.densest, extremes.waves, min(extremes.negative, _DENSEST_PLASMON))
+
+
 def _divided(layer: int, medium: Medium, low: float, top: float) -> list[Division]:
     """The elements of one layer, for waves up to the cutoff `low`."""
     if medium.conductor and not medium.inside:
         return [Division(layer, 1.0, 1, 0)]
     rate = low * math.sqrt(max(medium.ratio, 1.0))
     skin_rate = float(abs(medium.conductor.decay(top))) if medium.conductor else 0.0
+    if medium.dispersive:
+        # Its fastest rate may lie below the top, and need not be a decay.
+        k = top / HEADROOM
+        fastest = k * math.sqrt(medium.dispersive.extremes(k).any_field)
+        slowest = medium.dispersive.decay(np.linspace(0.3 * k, top, 50)).real.min()
+        rate, skin_rate = (rate, fastest) if slowest > fastest / 2 else (max(rate, fastest), 0.0)
     phase = max(rate, skin_rate) * medium.thickness
     shares = (_SKIN_ELEMENTS * _ELEMENT_PHASE / phase).tolist()
     if skin_rate > rate and sum(shares) < 0.4:  # no field reaches the middle
