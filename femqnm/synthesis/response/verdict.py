@@ -35,6 +35,9 @@ _POINTS_BETWEEN = (150, 240)  # the least and the most
 _NARROW = 0.012  # Gamma over the frequency
 _FAINT = 1e-3  # in S
 _ACROSS_A_MODE = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2.2, 3.5, 6])  # in units of its Gamma
+_FITS = 3
+_RESOLVED = 1e-3  # Gamma over the frequency, from which one fit is enough
+_SAME_MODE = 0.2  # of its Gamma
 _REFINEMENTS = 3
 _MOST_NEW_ANGLES = 6
 
@@ -169,18 +172,40 @@ def _curves(
 
     curves = []
     for light, solved in zip(lights, s, strict=True):
-        modes = _narrow_modes(frequencies, scattering(light, frequencies, solved))
-        offsets = np.outer(modes.imag, np.r_[_ACROSS_A_MODE, -_ACROSS_A_MODE])
-        across = modes.real[:, None] + offsets
-        in_range = (across > frequencies[0]) & (across < frequencies[-1])
-        extra = np.setdiff1d(across[in_range], frequencies)
-        if extra.size:
-            solved = np.concatenate([solved, panel.s(extra, [light])[0]])
-        points = np.r_[frequencies, extra]
-        order = np.argsort(points)
-        points, solved = points[order], solved[order]
+        points, modes = (
+            frequencies,
+            _narrow_modes(frequencies, scattering(light, frequencies, solved)),
+        )
+        unsampled = modes
+        for _ in range(_FITS):
+            extra = _points_across(unsampled, points)
+            if not extra.size:
+                break
+            points = np.r_[points, extra]
+            order = np.argsort(points)
+            points, solved = points[order], np.r_[solved, panel.s(extra, [light])[0]][order]
+            if (np.abs(unsampled.imag) > _RESOLVED * unsampled.real).all():
+                break
+            # A fit misplaces a mode that is far narrower than its steps, so it is made again.
+            refitted = _nearest(_narrow_modes(points, scattering(light, points, solved)), modes)
+            has_moved = np.abs(refitted - modes) > _SAME_MODE * np.abs(refitted.imag)
+            modes, unsampled = refitted, refitted[has_moved]
         curves.append(Curve(light, points, scattering(light, points, solved), modes, solved))
     return curves
+
+
+def _nearest(found: Complex, modes: Complex) -> Complex:
+    """For each mode the nearest that was `found`, if it is within a step; or else itself."""
+    if not found.size:
+        return modes
+    nearest = found[np.abs(modes[:, None] - found).argmin(axis=1)]
+    return np.where(np.abs(nearest - modes) < _STEP_BETWEEN * modes.real, nearest, modes)
+
+
+def _points_across(modes: Complex, known: Real) -> Real:
+    """New frequencies across each mode, within the range of the `known` ones."""
+    across = modes.real[:, None] + np.outer(modes.imag, np.r_[_ACROSS_A_MODE, -_ACROSS_A_MODE])
+    return np.setdiff1d(across[(across > known[0]) & (across < known[-1])], known)
 
 
 def _narrow_modes(frequencies: Real, scattering: Scattering) -> Complex:
