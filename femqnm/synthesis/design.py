@@ -55,7 +55,7 @@ def design(
     executor: Executor | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    time_limit: float | str | None = None,
+    time_limit: float | str | Deadline | None = None,
     **settings: Any,
 ) -> Any:
     """Design a structure, and verify it on a finer mesh. A miss is a result, not an error.

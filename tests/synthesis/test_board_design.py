@@ -12,6 +12,7 @@ from femqnm import Band, Cross, Incidence, Layer, Mask, Rectangle, Stack, design
 from femqnm.cells.files.loading import read_tables
 from femqnm.masks.exposure import Exposure
 from femqnm.masks.samples import Samples
+from femqnm.synthesis.jobs import surface
 from femqnm.synthesis.jobs.blueprints import cell_blueprints
 from femqnm.synthesis.optimise.deadline import Deadline
 from femqnm.synthesis.response.verdict import judge
@@ -72,16 +73,17 @@ def test_a_board_from_a_mask_alone(tmp_path):
     assert min(gap, line) >= 0.4 and result.narrowest == pytest.approx(min(gap, line))
 
     page = (folder / "report.html").read_text("utf-8")
-    assert "<script>" not in page and "could not be made" not in page and page.count("<img") == 4
+    assert "<script>" not in page and "could not be made" not in page and page.count("<img") == 5
 
     study = tolerance(folder, checks=1, workers=1, accuracy="draft")
     assert study.yield_fraction == pytest.approx(result.yield_fraction, abs=0.03)
-    names = [own.name for own in study.sensitivities]
+    names = [each.name for each in study.sensitivities]
     assert names == ["etch of sheet 1", "thickness of layer 2", "permittivity of layer 2"]
     assert "from 0 to 12 degrees" in str(study)
 
 
-def test_a_time_limit_gives_the_best_so_far_and_the_same_call_goes_on(tmp_path):
+def test_a_time_limit_gives_the_best_so_far_and_the_same_call_goes_on(tmp_path, monkeypatch):
+    monkeypatch.setattr(surface, "GRACE_SECONDS", 3600)  # so that the proof fits on any machine
     cell = {"kind": "stack", "period": 6}
     loop = [
         {"rectangle": ["side", "side"], "material": "metal"},

@@ -5,9 +5,11 @@ from __future__ import annotations
 import argparse
 import json
 import sys
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from femqnm.cli.worker_options import add_parallel_arguments
+from femqnm.synthesis.optimise.deadline import Deadline
 
 if TYPE_CHECKING:
     from femqnm.synthesis.run.step import Step
@@ -31,16 +33,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--time-limit",
         metavar="TIME",
-        help="stop searching after this long, such as 90 or 5min, and judge the best so far "
-        "(default: 1h)",
+        help="end after about this long, such as 90 or 5min, with the best so far (default: 1h)",
     )
     add_parallel_arguments(parser, "further starts, and a board's proof")
 
 
 def run(args: argparse.Namespace) -> int:
     """Design, with a line on standard error for each step, and report."""
+    deadline = Deadline.read(args.time_limit)  # loading the solvers counts too
     from femqnm.synthesis.design import design
-    from femqnm.synthesis.results.surface_result import BoardResult
 
     try:
         result = design(
@@ -50,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
             progress=_show,
             workers=args.workers,
             scheduler=args.scheduler,
-            time_limit=args.time_limit,
+            time_limit=deadline,
             accuracy=args.accuracy,
         )
     except KeyboardInterrupt:
@@ -59,11 +60,22 @@ def run(args: argparse.Namespace) -> int:
         raise
     print(json.dumps(result.to_json()) if args.json else result)
     if args.output:
-        rest = "the spectra"
-        if isinstance(result, BoardResult):
-            rest = "fab/" if result.can_be_made else "result.json"
-        print(f"Wrote cell.toml, report.html and {rest} to {args.output}", file=sys.stderr)
+        print(_what_was_written(result, args.output), file=sys.stderr)
     return 0 if result.met else MISSED
+
+
+def _what_was_written(result: Any, folder: str) -> str:
+    from femqnm.synthesis.jobs.delivery import holds_better
+    from femqnm.synthesis.results.surface_result import BoardResult, SurfaceResult
+
+    if holds_better(Path(folder).expanduser(), result):
+        return f"Wrote no results: {folder} keeps its better ones from an earlier run."
+    rest = "the spectra"
+    if isinstance(result, SurfaceResult) and not result.is_proved:
+        rest = "result.json"
+    elif isinstance(result, BoardResult):
+        rest = "fab/"
+    return f"Wrote cell.toml, report.html and {rest} to {folder}"
 
 
 def _show(step: Step) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -23,9 +24,14 @@ _ENOUGH = -0.08  # a score that the finite elements will most likely confirm
 _WIDER = (1.5, 2, 3, 5, 10, 30, 100)
 
 
+def drawable(search: CircuitSearch) -> list[Circuit]:
+    """The circuits so far whose elements fit in their cells."""
+    return [circuit for circuit in search.tried if _can_be_drawn(circuit.board)]
+
+
 def nearest_circuit(search: CircuitSearch) -> Circuit:
     """The one that misses least as drawn. Raises InputError if none can be drawn."""
-    drawn = [circuit for circuit in search.tried if _can_be_drawn(circuit.board)]
+    drawn = drawable(search)
     if not drawn:
         raise InputError(
             f"No element fits board.min_feature ({search.purpose.rules.min_feature:g} mm), "
@@ -72,18 +78,19 @@ def what_was_tried(search: CircuitSearch) -> str:
 
 def what_must_give(search: CircuitSearch) -> tuple[str, ...]:
     """Changes that would each be enough by the circuits' account, and limits that they reach."""
-    purpose, drawn = search.purpose, [c for c in search.tried if _can_be_drawn(c.board)]
-    best = min(drawn, key=lambda circuit: circuit.scores.worst, default=None)
+    purpose = search.purpose
+    best = min(drawable(search), key=lambda circuit: circuit.scores.worst, default=None)
     if best is None or best.scores.worst < _ENOUGH:
         return ()  # the circuits saw no difficulty, so they cannot say
     found = []
     for text, changed in _changes(purpose, best):
         if not search.is_late() and _is_enough(best, changed):
             found.append(text)
-    for factor in _WIDER:
-        mask = _wider_transitions(purpose.mask, factor)
+    for mask in dict.fromkeys(_wider_transitions(purpose.mask, factor) for factor in _WIDER):
         if mask and not search.is_late() and _is_enough(best, replace(purpose, mask=mask)):
-            found.append(f"mask.stopband {factor:g} times as far from the passband")
+            stops = (band for band in mask.bands if band.kind == "stop")
+            edges = " and ".join(f"{band.start_ghz:g} to {band.stop_ghz:g}" for band in stops)
+            found.append(f"mask.stopband moved to {edges} GHz")
             break
     board = nearest_circuit(search).board
     margins = circuit_verdict(board, Exposure(purpose.mask, board.last_phi)).margins
@@ -104,7 +111,15 @@ def _reached(margins: tuple[Margin, ...]) -> Iterator[str]:
     for key, margin in sorted(worst.items(), reverse=True):
         measure = margin.requirement.measure
         reach = "reaching" if measure.unit == "degrees" else "of"
-        yield f"{key} {reach} {margin.level:.3g} {measure.unit}"
+        yield f"{key} {reach} {_held_bound(margin):g} {measure.unit}"
+
+
+def _held_bound(margin: Margin) -> float:
+    """A level to three figures, rounded so that the circuit holds it as a bound."""
+    measure, level = margin.requirement.measure, margin.level
+    step = 10.0 ** (math.floor(math.log10(max(abs(level), 1e-3))) - 2)
+    below, above = step * math.floor(level / step), step * math.ceil(level / step)
+    return min(below, above, key=measure.margin)
 
 
 def _changes(purpose: Purpose, nearest: Circuit) -> Iterator[tuple[str, Purpose]]:
@@ -158,7 +173,6 @@ def _wider_transitions(mask: Mask, factor: float) -> Mask | None:
         above = band.start_ghz > passes[0].stop_ghz
         gap = band.start_ghz / passes[0].stop_ghz if above else band.stop_ghz / passes[0].start_ghz
         scale = min(max(gap ** (factor - 1), 0.2), 2)
-        bands.append(
-            replace(band, start_ghz=scale * band.start_ghz, stop_ghz=scale * band.stop_ghz)
-        )
+        start, stop = (float(f"{scale * edge:.5g}") for edge in (band.start_ghz, band.stop_ghz))
+        bands.append(replace(band, start_ghz=start, stop_ghz=stop))
     return replace(mask, bands=tuple(bands))

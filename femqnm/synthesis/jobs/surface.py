@@ -45,7 +45,7 @@ from femqnm.synthesis.starts.blueprint import Blueprint
 from femqnm.synthesis.starts.circuit_blueprint import CircuitBlueprint
 
 SEARCH_SHARE = 0.75  # of the time limit; the rest is kept for the proof
-GRACE_SECONDS = 6.0  # past the limit, after which a proof is given up
+GRACE_SECONDS = 3.0  # past the limit, when a proof is given up; the report then takes a few more
 _MOST_STARTS = 6
 _AT_ONCE = 2  # candidates side by side, once the first has failed
 
@@ -91,7 +91,8 @@ class _SurfaceJob:
         return CircuitSearch(purpose, self._tell, lambda: self.deadline.passed)
 
     def _tell(self, text: str) -> None:
-        if self.run.progress:
+        """Name a level of the search, unless it is too late for that level to be searched."""
+        if self.run.progress and not (self.deadline.passed and self.search and self.search.tried):
             self.run.progress(NotedStep(0, "search", "", 0.0, 0, self.run.deadline.elapsed, text))
 
     def _is_enough(self) -> bool:
@@ -181,7 +182,7 @@ class _SurfaceJob:
             best = winner or self._by_promise()[0]
             values = best.state.best or best.start.finished(best.state.values)
             return self._unproved(best.start, values, (UNPROVED,))
-        if self.search is None or not (self.search.tried or self.finished):
+        if self.search is None or (self.deadline.passed and not shortfall.drawable(self.search)):
             raise SolverError("The time limit ended before a first start was ready. Give it more.")
         nearest = CircuitBlueprint.of(self.request, shortfall.nearest_circuit(self.search).board)
         return self._unproved(nearest, nearest.finished(nearest.values), ())

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import signal
 import threading
 import time
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import FrameType
 from typing import Any
 
 from femqnm.cells.keys import shown
@@ -16,6 +19,7 @@ from femqnm.errors import InputError
 
 DEFAULT_SECONDS = 3600.0
 _LONGEST_ALARM = 1e7  # seconds; the system's timer overflows on far more
+_RING_AGAIN = 0.5  # seconds; a ring is lost in a destructor, and is let pass during an import
 
 
 class OutOfTime(BaseException):
@@ -30,7 +34,9 @@ class Deadline:
 
     @classmethod
     def read(cls, value: object) -> Deadline:
-        """From a user's limit, which is bare seconds or has a unit."""
+        """From a user's limit, which is bare seconds or has a unit, or is running already."""
+        if isinstance(value, cls):
+            return value
         if value is None:
             return cls(DEFAULT_SECONDS)
         seconds = quantity(value, "time_limit", {"s": 1, "min": 60, "h": 3600})
@@ -72,14 +78,16 @@ class Deadline:
             yield
             return
 
-        def ring(*_: object) -> None:
-            raise OutOfTime
+        callers_imports = _imports_under_way(inspect.currentframe())
+
+        def ring(_: int, frame: FrameType | None) -> None:
+            if _imports_under_way(frame) <= callers_imports:
+                raise OutOfTime
 
         earlier = signal.signal(signal.SIGALRM, ring)
         left = min(max(self.seconds - self.elapsed, 1e-3), _LONGEST_ALARM)
         try:
-            # It rings again each second, since Python drops what is raised in a destructor.
-            signal.setitimer(signal.ITIMER_REAL, left, 1.0)
+            signal.setitimer(signal.ITIMER_REAL, left, _RING_AGAIN)
             yield
         finally:
             signal.setitimer(signal.ITIMER_REAL, 0)
@@ -87,6 +95,12 @@ class Deadline:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Deadline, (self.seconds - self.elapsed,)
+
+
+def _imports_under_way(frame: FrameType | None) -> int:
+    """The frames of Python's importer. A library that is stopped halfway may never load again."""
+    files = (each.f_code.co_filename for each, _ in traceback.walk_stack(frame))
+    return sum(file.startswith("<frozen importlib") for file in files)
 
 
 def _alarm_is_taken() -> bool:
