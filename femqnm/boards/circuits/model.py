@@ -41,8 +41,7 @@ class Slab(NamedTuple):
 class Deviations:
     """How each candidate departs from its drawing, in multiples of the tolerances.
 
-    `etch` and `ohms` are [sheet, candidate], `thickness` is [gap, candidate], and `permittivity`
-    is one number for all the plies of a candidate.
+    `etch` and `ohms` are [sheet, candidate]; `thickness` and `permittivity` are [gap, candidate].
     """
 
     etch: Numbers
@@ -134,7 +133,7 @@ class CircuitModel:
         denser = 0.0
         if deviations:
             change = change + deviations.thickness[gap] * self._thickness_limit(gap, depth)
-            denser = deviations.permittivity * self._permittivity_limit
+            denser = deviations.permittivity[gap] * self._permittivity_limits[gap]
         moving = sum(slab.thickness for slab in slabs if slab.moves)
         scale = np.maximum(1 + change / moving, 0.02) if moving else 1.0
         return [
@@ -153,12 +152,15 @@ class CircuitModel:
         return limit if is_cut or not drawn else limit * depth / drawn
 
     @cached_property
-    def _permittivity_limit(self) -> float:
-        """One relative change of every ply's susceptibility that does what their own would."""
-        plies = self.plies.plies
-        together = math.hypot(*(ply.thickness * ply.laminate.spread for ply in plies))
-        whole = sum(ply.thickness * (ply.laminate.permittivity - 1) for ply in plies)
-        return 1.2 * together / whole if whole else 0.0
+    def _permittivity_limits(self) -> list[float]:
+        """By gap, the relative change of susceptibility that stands for the plies' tolerances.
+
+        In a ladder all gaps vary as one, which takes fewer candidates and matters most. Coupled
+        slots suffer more when one gap alone detunes its sheets.
+        """
+        if self.board.coupled:
+            return [_susceptibility_limit(spacer) for spacer in self.plies.spacers]
+        return [1.2 * _susceptibility_limit(self.plies.plies)] * len(self.slabs)
 
     def scattering(
         self, ladder: Ladder, lights: Sequence[Incidence], frequencies: Real
@@ -194,11 +196,23 @@ class CircuitModel:
             *(bool(element.sizes) for element in self.board.elements),
             *(element.is_film for element in self.board.elements),
             *(any(slab.moves for slab in slabs) for slabs in self.slabs),
-            self._permittivity_limit > 0,
+            *(
+                limit > 0 and (self.board.coupled or gap == 0)
+                for gap, limit in enumerate(self._permittivity_limits)
+            ),
         ]
         table = np.hstack([np.zeros((len(varies), 1)), np.eye(len(varies))[:, varies]])
         etch, ohms, thickness, permittivity = np.split(table, np.cumsum([sheets, sheets, gaps]))
-        return Deviations(etch, ohms, thickness, permittivity[0])
+        if not self.board.coupled:
+            permittivity[1:] = permittivity[0]
+        return Deviations(etch, ohms, thickness, permittivity)
+
+
+def _susceptibility_limit(plies: Sequence[Ply]) -> float:
+    """The independent tolerances of some plies' permittivities together, over their sum."""
+    together = math.hypot(*(ply.thickness * ply.laminate.spread for ply in plies))
+    whole = sum(ply.thickness * (ply.laminate.permittivity - 1) for ply in plies)
+    return together / whole if whole else 0.0
 
 
 @lru_cache(maxsize=16)

@@ -25,6 +25,7 @@ AMPLE = -0.3  # a better score than this is worth no thicker board or finer line
 _SOFT = 0.1  # keeps the logarithm of a vanishing wave finite
 _DIFFERENCE = 1e-6
 _NUDGE = 0.02  # of a tolerance, for its slope
+_STRIDE = 0.8  # of a tolerance, where a slope says too little
 _DRAWS_PER_START = 24
 _BRIDGES = np.array([0.52, 0.44, 0.36, 0.28, 0.2, 0.13, 0.07, 0.02])  # over the period
 _WIDEST_SLOT = 0.08  # of a random start, over the period
@@ -150,18 +151,35 @@ class Tuner:
 
     def _scores(self, x: Real) -> tuple[Real, Real, Real]:
         """By candidate: each row's wave over its limit, its standard deviation, and the rooms."""
-        alone, count = self.model.each_alone, len(x)
-        cases = len(alone.permittivity)
-        tiled = {name: _NUDGE * np.tile(table, count) for name, table in vars(alone).items()}
-        parts, rooms = self.parts(np.repeat(x, cases, axis=0), replace(alone, **tiled))
         with np.errstate(all="ignore"):
-            squares = (size_of(parts) / self.samples.room).reshape(count, cases, -1)
-            drawn = squares[:, 0]
-            changes = (squares[:, 1:] - drawn[:, None]) / _NUDGE
+            if self.model.board.coupled and self.correction is not None:
+                # A steep skirt beside a zero is far from straight. So once a solve has placed the
+                # zeros, each tolerance is tried at nearly its full size, both ways.
+                up, rooms = self._varied(x, _STRIDE)
+                down, _ = self._varied(x, -_STRIDE)
+                wave = np.sqrt(up[:, 0])
+                rises = np.sqrt(np.maximum(up, down)[:, 1:]) - wave[:, None]
+                slopes = rises / _STRIDE
+            else:
+                squares, rooms = self._varied(x, _NUDGE)
+                drawn = squares[:, :1]
+                wave = np.sqrt(drawn[:, 0])
+                slopes = (squares[:, 1:] - drawn) / _NUDGE / (2 * np.sqrt(drawn + _SOFT))
             # A uniform deviation has a third of the variance of its limit.
-            deviation = np.sqrt((changes**2).sum(axis=1) / 3) / (2 * np.sqrt(drawn + 0.1))
-            wave = np.sqrt(drawn)
-        return wave, np.minimum(deviation, 2 * wave + 1), rooms[::cases]
+            deviation = np.sqrt((slopes**2).sum(axis=1) / 3)
+        return wave, np.minimum(deviation, 2 * wave + 1), rooms
+
+    def _varied(self, x: Real, share: float) -> tuple[Real, Real]:
+        """The squared waves[candidate, case, row] over their limits, and the rooms.
+
+        Case 0 is the drawn board. Each other has one quantity off by `share` of its tolerance.
+        """
+        alone, count = self.model.each_alone, len(x)
+        cases = alone.etch.shape[1]
+        tiled = {name: share * np.tile(table, count) for name, table in vars(alone).items()}
+        parts, rooms = self.parts(np.repeat(x, cases, axis=0), replace(alone, **tiled))
+        squares = size_of(parts) / self.samples.room
+        return squares.reshape(count, cases, -1), rooms[::cases]
 
     def judged(self, x: Real) -> Scores:
         """Of one point."""

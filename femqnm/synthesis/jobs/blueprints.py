@@ -82,7 +82,7 @@ def searched_blueprints(
     yield from _of_circuits(request, search.second_look())
     remaining = _of_circuits(request, search.remaining())
     yield from itertools.islice(remaining, 2 if is_sharp else 3)
-    if (is_sharp or search.came_near) and not request.board.plies:
+    if (is_sharp or (search.came_near and _is_upright(request))) and not request.board.plies:
         for wanted in filters()[:1]:
             yield from _of_prototype(request, wanted, deadline, progress)
     yield from remaining

@@ -19,13 +19,16 @@ from femqnm.qnmt.expansion import Complex, Real
 from femqnm.synthesis.response.survey import Survey, quietly
 from femqnm.synthesis.response.verdict import Verdict
 from femqnm.synthesis.spread import registration
-from femqnm.synthesis.spread.process import Process
+from femqnm.synthesis.spread.learned_error import LearnedError
+from femqnm.synthesis.spread.process import Process, draw
 from femqnm.synthesis.spread.spread_model import SpreadModel
 from femqnm.synthesis.spread.study import Outcome, Predictor, Sampling, Varied
 from femqnm.synthesis.spread.tolerance_result import SpotCheck
 
 _CHUNK = 200  # boards at once, which keeps the arrays in the cache
 _GB = 3.0  # that a check may take, by the estimate, since several run at once
+_TRUSTED = 0.1  # the error of a row's excess up to which slopes alone will do
+_LESSONS, _LESSON_SEED = 32, 2**31 - 1  # the boards from which a larger error is learned
 _IN_REGISTER = (
     "To fit in memory, the yield's checks left out the offsets between sheets along one axis or "
     "both. The yield itself includes them."
@@ -61,15 +64,53 @@ class Boards:
 
         Every solve starts from that of the drawn board, so they run in turn.
         """
-        stack = self.process.stack
-        drawn = Survey(stack, self.samples, self.accuracy)
+        drawn = Survey(self.process.stack, self.samples, self.accuracy)
+        model = self._from_slopes(drawn)
+        solved = [self._check(deviations, drawn) for deviations in checks]
+        if self._is_in_doubt(model, drawn, solved):
+            model = self._taught(model, drawn)
+        return drawn.parts, model, solved
+
+    def _from_slopes(self, drawn: Survey) -> SpreadModel:
         model = SpreadModel.of(drawn, self.process)
-        if self.movable:
-            terms = registration.offset_terms(
-                stack, self.samples, self.offset, self.accuracy, drawn
-            )
-            model = replace(model, offset_terms=terms)
-        return drawn.parts, model, [self._check(deviations, drawn) for deviations in checks]
+        if not self.movable:
+            return model
+        stack = self.process.stack
+        terms = registration.offset_terms(stack, self.samples, self.offset, self.accuracy, drawn)
+        return replace(model, offset_terms=terms)
+
+    def _is_in_doubt(
+        self, model: SpreadModel, drawn: Survey, solved: list[tuple[Real, Complex]]
+    ) -> bool:
+        """Whether some boards come near a limit, at a row where the model may be off.
+
+        That shows in the checks. It also shows in the one term of second order that the model has,
+        since those that it lacks are about as large.
+        """
+
+        def excess(by: SpreadModel, deviations: Real) -> Real:
+            return self.samples.excess(drawn.parts[:, None] + by.changes(deviations))
+
+        deviations = draw("uniform", _LESSON_SEED, (_CHUNK, model.quantities))
+        curved = excess(model, deviations)
+        straight = excess(replace(model, curvature=0 * model.curvature), deviations)
+        errors = [np.percentile(np.abs(curved - straight), 90, axis=0)]
+        for as_solved, parts in solved:
+            errors.append(np.abs(self.samples.excess(parts) - excess(model, as_solved[None])[0]))
+        error = np.max(errors, axis=0)
+        return bool(np.any((error > _TRUSTED) & (np.percentile(curved, 95, axis=0) + error > 0)))
+
+    def _taught(self, model: SpreadModel, drawn: Survey) -> SpreadModel:
+        """With its error learned from more solved boards. They are not those of the checks."""
+        drawings = draw("uniform", _LESSON_SEED, (_LESSONS, model.quantities))
+        lessons = [self._check(deviations, drawn) for deviations in drawings]
+        deviations = np.array([as_solved for as_solved, _ in lessons])
+        solved = np.stack([parts for _, parts in lessons], axis=1)
+        errors = solved - drawn.parts[:, None] - model.changes(deviations)
+        alone = model.changes(np.eye(model.quantities))
+        excess = self.samples.excess(drawn.parts[:, None] + alone)
+        influence = np.linalg.norm(excess - self.samples.excess(drawn.parts), axis=1)
+        return replace(model, learned=LearnedError.of(deviations, errors, influence))
 
     def _check(self, deviations: Real, drawn: Survey) -> tuple[Real, Complex]:
         """The deviations of a board as it was solved, and its parts.
@@ -125,7 +166,7 @@ class SlopePredictor(Predictor):
         verdict: Verdict,
     ) -> None:
         samples, no_poles = boards.samples, np.empty(0, complex)
-        self._samples, self._model, self._coarse, self._solved = samples, model, coarse, solved
+        self._samples, self.model, self.coarse, self._solved = samples, model, coarse, solved
         self._fine, self._unseen = np.asarray(verdict.parts), verdict.unseen(samples)
         self.mask, self.accuracy = samples.mask, str(verdict.accuracy)
         self.conditions = f"with losses, {samples.exposure}"
@@ -141,17 +182,15 @@ class SlopePredictor(Predictor):
 
     def predict(self, deviations: Real) -> Outcome:
         chunks = np.array_split(deviations, 1 + len(deviations) // _CHUNK)
-        outcomes = [self._judged(self._fine[:, None] + self._model.changes(c)) for c in chunks]
+        outcomes = [self._judged(self._fine[:, None] + self.model.changes(c)) for c in chunks]
         return Outcome(*map(np.concatenate, zip(*outcomes, strict=True)))
 
     def check(self, deviations: Real, predicted: Outcome, count: int) -> tuple[SpotCheck, ...]:
         """The model's error on the coarse mesh is added to what was predicted on the fine one."""
         checks = []
         for board, (as_solved, parts) in enumerate(self._solved):
-            error = parts - self._coarse - self._model.changes(as_solved[None])[:, 0]
-            truth = self._judged(
-                self._fine + self._model.changes(deviations[[board]])[:, 0] + error
-            )
+            error = parts - self.coarse - self.model.changes(as_solved[None])[:, 0]
+            truth = self._judged(self._fine + self.model.changes(deviations[[board]])[:, 0] + error)
             gap = float(np.abs(truth.amplitudes - predicted.amplitudes[board]).max())
             checks.append(SpotCheck(board, gap, predicted.margins[board], truth.margins))
             if (as_solved != deviations[board]).any() and not self.warnings:

@@ -8,6 +8,7 @@ import numpy as np
 
 from femqnm.qnmt.expansion import Complex, Real
 from femqnm.synthesis.response.survey import Survey
+from femqnm.synthesis.spread.learned_error import LearnedError
 from femqnm.synthesis.spread.process import Process
 from femqnm.synthesis.spread.registration import offset_weights
 
@@ -19,12 +20,14 @@ class SpreadModel:
     It is linear in each variation, through `slopes[3, row, variation]`. Together the variations
     move the response along frequency, each by its share in `shifts`, and `curvature[3, row]`
     multiplies the square of that move. `offset_terms` are those of `registration.offset_terms`.
+    What that leaves out of a sharp response is `learned` from solved boards.
     """
 
     slopes: Complex
     curvature: Complex
     shifts: Real
     offset_terms: Complex | None = None
+    learned: LearnedError | None = None
 
     @classmethod
     def of(cls, survey: Survey, process: Process) -> SpreadModel:
@@ -47,6 +50,9 @@ class SpreadModel:
         if self.offset_terms is not None:
             weights.append(offset_weights(offsets))
             terms.append(self.offset_terms)
+        if self.learned:
+            weights.append(self.learned.likeness(deviations))
+            terms.append(self.learned.terms)
         return np.asarray(np.hstack(weights) @ np.concatenate(terms, axis=-1).swapaxes(1, 2))
 
 

@@ -16,6 +16,7 @@ from femqnm.qnmt.expansion import Real
 from femqnm.synthesis.response.survey import quietly, solved_parts
 from femqnm.synthesis.response.verdict import Verdict, judge
 from femqnm.synthesis.spread.slope_predictor import SpreadSolves
+from femqnm.synthesis.spread.spread_model import SpreadModel
 from femqnm.synthesis.spread.study import Sampling, study_yield
 from femqnm.synthesis.spread.tolerance_result import ToleranceResult
 from femqnm.synthesis.starts.blueprint import board_process
@@ -31,7 +32,7 @@ class Proof:
     """By requirement: the verdict's `mesh_error`, and what was `unseen` between the samples.
 
     `excess` is the worst at the samples. There is no `stack_up` for a cell that is no board, and no
-    `study` for it or for a board that misses the mask as drawn.
+    `study` for it or for a board that misses the mask as drawn. `spread` is the study's model.
     """
 
     stack: Stack
@@ -41,6 +42,7 @@ class Proof:
     mesh_error: Real
     unseen: Real
     excess: float = 0.0
+    spread: SpreadModel | None = None
 
     @property
     def share(self) -> float:
@@ -112,18 +114,21 @@ def prove(
 
     stack_up = stack_up and stack_up.with_patterns(stack)
     judged = executor.submit(quietly, judge, stack, samples, accuracy)
-    coarser = executor.submit(quietly, solved_parts, stack, samples, _COARSER[accuracy])
     solves = begin_study(stack_up) if stack_up and hopeful else None
     verdict: Verdict = judged.result()
     parts, unseen = np.asarray(verdict.parts), verdict.unseen(samples)
     excess = float(samples.excess(parts).max())
     if min(margin.margin for margin in verdict.margins) < 0:
-        coarser.cancel()
         if solves:
             solves.cancel()
         return Proof(stack, stack_up, verdict, None, 0 * unseen, unseen, excess)
-    study = None
+    study, spread, change = None, None, None
     if stack_up:
-        study = study_yield((solves or begin_study(stack_up)).predictor(verdict), _SAMPLING)
-    change = np.abs(samples.margins(coarser.result()) - samples.margins(parts))
-    return Proof(stack, stack_up, verdict, study, _MESH_SHARE * change, unseen, excess)
+        predictor = (solves or begin_study(stack_up)).predictor(verdict)
+        study, spread = study_yield(predictor, _SAMPLING), predictor.model
+        change = np.abs(samples.margins(predictor.coarse) - samples.margins(parts))
+    # The study's mesh is the coarsest. If even its change fits in each margin, no more is needed.
+    if change is None or np.any(change > [margin.margin for margin in verdict.margins]):
+        coarser = quietly(solved_parts, stack, samples, _COARSER[accuracy])
+        change = np.abs(samples.margins(coarser) - samples.margins(parts))
+    return Proof(stack, stack_up, verdict, study, _MESH_SHARE * change, unseen, excess, spread)

@@ -126,6 +126,10 @@ def _align(attempt: Attempt[CircuitBlueprint]) -> str:
             break
         best = min(best, _aligned(attempt, alignment, smaller), key=lambda each: each.score)
     state.values, state.excess, attempt.latest = best.values, best.excess, best.survey
+    # Coupled slots vary too sharply for slopes, so their circuit centres them best.
+    if blueprint.board.coupled and best.excess < 0:
+        state.share, state.uncentred = blueprint.request.least_yield, False
+        return "verify"
     if best.score < _CENTRED:
         state.share, state.uncentred = 1.0, True
         return "verify"
@@ -237,10 +241,14 @@ def _centre_on_these_plies(
 
 
 def _spread_model(attempt: Attempt[Blueprint], survey: Survey) -> SpreadModel | None:
-    """The offsets between sheets cost more solves, so they only count once a proof has failed."""
+    """Once a proof has failed, its model serves. It knows the offsets between sheets too."""
     process = attempt.start.process(attempt.state.values)
     if process is None:
         return None
+    proof = attempt.best if attempt.state.rounds else None
+    known = proof.spread if isinstance(proof, Proof) else None
+    if known and known.slopes.shape[1] == len(survey.samples.room):
+        return known
     model, offset = SpreadModel.of(survey, process), attempt.start.request.board.registration
     if attempt.state.rounds and offset and registration.movable(process.stack):
         accuracy = accuracies(attempt.start)[0]
