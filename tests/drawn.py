@@ -43,11 +43,11 @@ def metal(layer, vectors, window, shift=(0, 0), reach=3):
     """The layer's copper within a polygon, with a cell's centre at `shift`."""
     region = window if layer.material.metal else shapely.Polygon()
     for shape in layer.shapes:
-        own = filled(shape.contours())
+        drawn_shape = filled(shape.contours())
         for step in itertools.product(range(-reach, reach + 1), repeat=2):
             x, y = np.dot(step, vectors) + shift
-            if shapely.intersects(translate(own.envelope, x, y), window):
-                copy = translate(own, x, y)
+            if shapely.intersects(translate(drawn_shape.envelope, x, y), window):
+                copy = translate(drawn_shape, x, y)
                 region = region | copy if shape.material.metal else region - copy
     return region & window
 

@@ -117,8 +117,8 @@ def test_an_ellipse_is_a_few_tangent_arcs_close_to_the_true_one(radii, most):
     assert len(sides) <= most and (sides.turn > 0).all()
     assert sides.tangent(0) == pytest.approx(np.roll(sides.tangent(1), 1), abs=1e-8)
     true = shapely.Polygon(drawn.arc(0, 1, 0, 2 * math.pi, 2000) * radii)
-    own = drawn.polygon(contour)
-    apart = shapely.distance(true.exterior, shapely.points(own.exterior.coords[::3]))
+    polygon = drawn.polygon(contour)
+    apart = shapely.distance(true.exterior, shapely.points(polygon.exterior.coords[::3]))
     assert apart.max() < 2e-4 * max(radii)
     assert corners_on(contour).max(axis=0) == pytest.approx(radii, rel=1e-9)
 

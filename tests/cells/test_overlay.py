@@ -57,16 +57,16 @@ def check_against_polygons(seed):
     whole = abs(np.linalg.det(vectors))
     assert sum(map(area, found.values())) == pytest.approx(whole, abs=1e-5)
     window = shapely.Polygon(artwork.cell_outline(vectors)[:, :2])
-    own = found.get(METAL, [])
-    assert drawn.same(drawn.filled(own), drawn.metal(layer, vectors, window))
-    assert artwork.as_region(own).area == pytest.approx(area(own), abs=5e-3)
-    panel = [contour for each in tiled(own, vectors, (3, 3)) for contour in each]
+    copper = found.get(METAL, [])
+    assert drawn.same(drawn.filled(copper), drawn.metal(layer, vectors, window))
+    assert artwork.as_region(copper).area == pytest.approx(area(copper), abs=5e-3)
+    panel = [contour for each in tiled(copper, vectors, (3, 3)) for contour in each]
     direct = artwork.outlines(layer, vectors, np.multiply(vectors, 3)).get(METAL, [])
-    assert area(panel) == pytest.approx(9 * area(own), abs=1e-4)
+    assert area(panel) == pytest.approx(9 * area(copper), abs=1e-4)
     measures = [sorted(np.round(area_and_length(c)[1], 4) for c in way) for way in (panel, direct)]
     assert sum(measures[0]) == pytest.approx(sum(measures[1]), abs=0.01)  # a seam would add to it
-    if own:
-        Outline(own)  # they are simple, and do not cross
+    if copper:
+        Outline(copper)  # they are simple, and do not cross
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -36,8 +36,8 @@ def twins(shape, thickness=0.0, fill=1.0, **options):
 
 
 def zero_order(spectrum):
-    own = [index for index, port in enumerate(spectrum.ports) if port.order == (0, 0)]
-    return spectrum.s[:, own][:, :, own]
+    specular = [index for index, port in enumerate(spectrum.ports) if port.order == (0, 0)]
+    return spectrum.s[:, specular][:, :, specular]
 
 
 @pytest.mark.parametrize(
@@ -46,12 +46,16 @@ def zero_order(spectrum):
     ids=["discs", "crosses", "posts"],
 )
 def test_a_hexagonal_cell_agrees_with_its_rectangular_twin(shape, thickness):
-    own, doubled = (
+    primitive, doubled = (
         sweep(s, [7, 11, 17]) for s in twins(shape, thickness, incidence=Incidence(35, 20))
     )
-    assert np.abs(zero_order(own) - zero_order(doubled)).max() < 5e-3
-    assert {port.order for port in own.ports} == {(0, 0)} != {port.order for port in doubled.ports}
-    assert own.is_lossless(1e-5)
+    assert np.abs(zero_order(primitive) - zero_order(doubled)).max() < 5e-3
+    assert (
+        {port.order for port in primitive.ports}
+        == {(0, 0)}
+        != {port.order for port in doubled.ports}
+    )
+    assert primitive.is_lossless(1e-5)
 
 
 def test_orders_count_in_the_given_vectors():
@@ -94,15 +98,18 @@ def test_a_turned_lattice_is_the_same_lattice():
     [(0, Incidence()), (0, Incidence(bloch=(0.05, 0.08))), (10, Incidence())],
 )
 def test_modes_and_fields_of_a_hexagonal_cell(angle, incidence):
-    own, doubled = twins(Rectangle((8, 1), 1.0, angle=angle), fill="metal", incidence=incidence)
+    primitive, doubled = twins(
+        Rectangle((8, 1), 1.0, angle=angle), fill="metal", incidence=incidence
+    )
     if incidence.bloch:  # the same wave vector, in the other cell's reciprocal vectors
         doubled = replace(doubled, incidence=Incidence(bloch=(0.05, 0.11)))
-    poles = [Analysis(stack, 15, "draft").modes(1).poles[0] for stack in (own, doubled)]
+    poles = [Analysis(stack, 15, "draft").modes(1).poles[0] for stack in (primitive, doubled)]
     assert poles[0] == pytest.approx(poles[1], abs=0.03)
-    assert modes(own, 15, 1, accuracy="draft").poles[0] == pytest.approx(poles[0], abs=5e-3)
+    assert modes(primitive, 15, 1, accuracy="draft").poles[0] == pytest.approx(poles[0], abs=5e-3)
     places = [-7.0, 1.0, 6.0], [0.1, 3.0, 8.7], [-1.5, 0.5, 3]
     ours, theirs = (
-        driven_field(s, 10, 1, accuracy="draft").sample(*places)[..., :2] for s in (own, doubled)
+        driven_field(s, 10, 1, accuracy="draft").sample(*places)[..., :2]
+        for s in (primitive, doubled)
     )
     assert np.abs(ours - theirs).max() < 0.02 * np.abs(theirs).max()
 

@@ -80,8 +80,8 @@ def test_a_film_that_lies_on_a_metal_back_is_shorted():
 
 
 def test_each_metal_has_its_own_conductivity():
-    own = Layer(0.5, {"conductivity": 1e6})
-    stack = Stack(4, [own, Layer(1), Layer(0.5, "metal")], conductivity=5.8e7)
+    poor_metal = Layer(0.5, {"conductivity": 1e6})
+    stack = Stack(4, [poor_metal, Layer(1), Layer(0.5, "metal")], conductivity=5.8e7)
     s = block(sweep(stack, [10]), "TM")[0]
     for side, conductivity in enumerate((1e6, 5.8e7)):
         index = np.sqrt(metal(10, conductivity))

@@ -20,8 +20,8 @@ TEXT = bundled_files()["radome-x"].read_text("utf-8")
 
 
 def changed(**tables):
-    own = tomllib.loads(TEXT)
-    return own | {name: own.get(name, {}) | table for name, table in tables.items()}
+    usual = tomllib.loads(TEXT)
+    return usual | {name: usual.get(name, {}) | table for name, table in tables.items()}
 
 
 @pytest.mark.parametrize(
@@ -53,9 +53,9 @@ def test_other_spellings_are_the_same_job(tmp_path):
     other = TEXT.replace("RO4003C", "ro4003c").replace("[9.5, 10.5]", '["9500 MHz", "10.5GHz"]')
     other = other.replace("[board]", '[Board]\ncopper = "0.5 oz"').replace("[0, 40]", "40")
     (tmp_path / "r.toml").write_text(other.replace("\n", "\r\n"), "utf-16")
-    same, own = (read_request(read_tables(name)) for name in (tmp_path / "r.toml", "radome-x"))
-    assert same.fingerprint == own.fingerprint
-    assert read_request(changed(board={"etch": 0.03})).fingerprint != own.fingerprint
+    same, bundled = (read_request(read_tables(name)) for name in (tmp_path / "r.toml", "radome-x"))
+    assert same.fingerprint == bundled.fingerprint
+    assert read_request(changed(board={"etch": 0.03})).fingerprint != bundled.fingerprint
 
 
 def test_a_band_may_have_its_own_limit():
@@ -71,9 +71,9 @@ def test_a_mutated_request_is_read_or_refused():
     keys["board"] += " registration panel conductivity"
     for _ in range(600):
         table = chance.choice(list(keys))
-        own = {chance.choice(keys[table].split()): copy.deepcopy(chance.choice(odd))}
+        entry = {chance.choice(keys[table].split()): copy.deepcopy(chance.choice(odd))}
         try:
-            read += bool(read_request(changed(**{table: own})).fingerprint)
+            read += bool(read_request(changed(**{table: entry})).fingerprint)
         except InputError:
             continue
     assert 20 < read < 300

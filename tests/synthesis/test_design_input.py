@@ -124,8 +124,8 @@ def test_bad_requests_are_refused_and_nothing_is_written(changes, words, tmp_pat
 
 
 def test_own_edges_replace_the_standard_mask():
-    own = {"passband": ["9200 MHz", 9.6], "stopband": [[8, 9], [9.8, 11]], "ripple": "1 dB"}
-    bands = goal_from_tables(tables(mask=own)).mask.bands
+    stated = {"passband": ["9200 MHz", 9.6], "stopband": [[8, 9], [9.8, 11]], "ripple": "1 dB"}
+    bands = goal_from_tables(tables(mask=stated)).mask.bands
     assert [(b.kind, b.start_ghz, b.stop_ghz, b.limit_db) for b in bands] == [
         ("stop", 8, 9, 25), ("pass", 9.2, 9.6, 1), ("stop", 9.8, 11, 25),
     ]  # fmt: skip

@@ -17,7 +17,9 @@ from tests.solids import settings
 @pytest.mark.parametrize("order", [1, 2, 3, 4, 5])
 def test_the_space_is_nedelecs(order):
     points = np.random.default_rng(order).dirichlet(np.ones(4), 120).T[1:]
-    values, curls = (own.reshape(len(own), -1) for own in ElementTetNedelec(order).tabulate(points))
+    values, curls = (
+        table.reshape(len(table), -1) for table in ElementTetNedelec(order).tabulate(points)
+    )
     size, potentials = (
         order * (order + 2) * (order + 3) // 2,
         (order + 1) * (order + 2) * (order + 3) // 6,
@@ -43,10 +45,12 @@ def test_every_face_has_the_same_traces_and_no_others():
         sides = corners[1:] - corners[0]
         along = sides @ element.tabulate(corners[0][:, None] + sides.T @ simplex_rule(2, 4)[0])[0]
         edges = [EDGES.tolist().index(FACES[face, pair].tolist()) for pair in EDGES[:3]]
-        own = np.concatenate([np.flatnonzero(element.entities == e) for e in (*edges, 6 + face)])
-        traces.append(along[own])
+        on_face = np.concatenate(
+            [np.flatnonzero(element.entities == e) for e in (*edges, 6 + face)]
+        )
+        traces.append(along[on_face])
         assert traces[-1] == pytest.approx(traces[0], abs=1e-12)
-        assert abs(np.delete(along, own, axis=0)).max() < 1e-12
+        assert abs(np.delete(along, on_face, axis=0)).max() < 1e-12
 
 
 def test_the_matrices_are_those_of_scikit_fems_forms():
@@ -61,7 +65,7 @@ def test_the_matrices_are_those_of_scikit_fems_forms():
         BilinearForm(lambda u, v, w: dot(mul(w.tensor, u), v)),
     )
     assert mesh.curved.any() and not mesh.curved.all()
-    for ours, form, own in zip(volume_matrices(space, *tensors), forms, tensors, strict=True):
-        at_points = np.moveaxis(own[mesh.regions], 0, -1)[..., None] * np.ones(27)
+    for ours, form, tensor in zip(volume_matrices(space, *tensors), forms, tensors, strict=True):
+        at_points = np.moveaxis(tensor[mesh.regions], 0, -1)[..., None] * np.ones(27)
         theirs = form.assemble(basis, tensor=at_points)
         assert abs(ours - theirs).max() < 1e-12 * abs(theirs).max()

@@ -84,7 +84,8 @@ def test_layers_round_edges_conform_across_walls_and_stay_open(seed):
 def test_sharp_edges_are_found_and_no_others(layer, metal, soft):
     mesh = recipe(Stack(10, layer)).coarse
     lengths = [
-        np.linalg.norm(np.diff(mesh.points[own], axis=1), axis=2).sum() for own in sharp_edges(mesh)
+        np.linalg.norm(np.diff(mesh.points[edges], axis=1), axis=2).sum()
+        for edges in sharp_edges(mesh)
     ]
     assert 4 * np.array(lengths) == pytest.approx([metal, soft], rel=0.03)
 
