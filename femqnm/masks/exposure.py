@@ -10,6 +10,9 @@ import numpy as np
 import shapely
 
 from femqnm.cells import artwork
+from femqnm.cells.materials import Material
+from femqnm.cells.solids.solid import Solid
+from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Incidence, Port, Stack
 from femqnm.errors import InputError
 from femqnm.masks.contradictions import refuse_transmission
@@ -19,6 +22,7 @@ from femqnm.masks.mask import Mask
 SQUARE, RECTANGULAR, NO_MIRRORS = 45.0, 90.0, 360.0  # the azimuth past which all repeats
 _THETA_STEP = 12.0
 _PHI_STEP = 45.0
+_OPAQUE_SIEMENS = 100.0  # a sheet that conducts so well transmits under -85 dB
 _MIRRORS = {RECTANGULAR: ([[-1, 0], [0, 1]], [[1, 0], [0, -1]]), SQUARE: ([[0, 1], [1, 0]],)}
 
 
@@ -47,12 +51,12 @@ class Exposure:
         if len(ports) == 2:
             through = [replace(port, polarization=ports[0].polarization) for port in through]
         has_its_own = len(ports) == 2 and list(ports) != through
-        if stack.back is None and not has_its_own:
+        if has_metal_back(stack) and not has_its_own:
             refuse_transmission(mask.requirements)
         names_waves = mask.limits or mask.phi or mask.incident
         if (has_its_own or light.bloch is not None) and not names_waves:
             return cls(mask, 0.0, ports if has_its_own else tuple(through), light)
-        if stack.back is None:
+        if has_metal_back(stack):
             refuse_transmission(mask.requirements)
         return cls(mask, last_azimuth(stack), None, light)
 
@@ -154,10 +158,25 @@ def _span(low: float, high: float) -> str:
     return f"from {low:g} to {high:g} degrees" if low < high else f"at {high:g} degrees"
 
 
+def has_metal_back(stack: Stack) -> bool:
+    """Whether nothing can pass: the back is metal, or an unpatterned layer is opaque metal."""
+    if stack.back is None or isinstance(stack, SolidCell):
+        return stack.back is None
+    for layer in stack.layers:
+        metal = layer.material
+        if metal.metal and not (layer.shapes or metal.sheet_resistance):
+            conductivity = metal.conductivity or stack.conductivity or math.inf
+            if not layer.thickness or conductivity * layer.thickness * 1e-3 > _OPAQUE_SIEMENS:
+                return True
+    return False
+
+
 def last_azimuth(stack: Stack) -> float:
     """The azimuth past which a cell's mirrors make its response repeat."""
-    if not isinstance(stack, Stack) or stack.lattice:
+    if stack.lattice:
         return NO_MIRRORS
+    if isinstance(stack, SolidCell):
+        return _last_azimuth_of_solids(stack)
     patterned = [layer for layer in stack.layers if layer.shapes]
     regions = [r for layer in patterned for r in artwork.regions(layer, stack.period).values()]
     materials = [material for layer in stack.layers for material in layer.materials]
@@ -174,3 +193,20 @@ def last_azimuth(stack: Stack) -> float:
                 return last
         last = phi
     return last
+
+
+def _last_azimuth_of_solids(cell: SolidCell) -> float:
+    """Only plain solids on one upright axis are known to have mirrors."""
+    on_one_axis = len({solid.center[:2] for solid in cell.solids}) <= 1
+    unturned = all(solid.form != "file" and solid.angle % 90 == 0 for solid in cell.solids)
+    lying_cone = any(solid.form == "cone" and solid.axis != "z" for solid in cell.solids)
+    plain = [material for material in cell.materials if type(material) is Material]
+    if not (on_one_axis and unturned and len(plain) == len(cell.materials)) or lying_cone:
+        return NO_MIRRORS
+    isotropic = all(material.principal[0] == material.principal[1] for material in plain)
+    is_square = cell.period[0] == cell.period[1] and all(map(_is_square_in_plan, cell.solids))
+    return SQUARE if isotropic and is_square else RECTANGULAR
+
+
+def _is_square_in_plan(solid: Solid) -> bool:
+    return solid.sizes[0] == solid.sizes[1] if solid.form == "box" else solid.axis == "z"

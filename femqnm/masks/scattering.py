@@ -9,10 +9,11 @@ import numpy as np
 
 from femqnm.cells.stack import Incidence, Port, Stack
 from femqnm.constants import WAVENUMBER_PER_GHZ
-from femqnm.masks.exposure import Exposure
+from femqnm.masks.exposure import Exposure, has_metal_back
 from femqnm.masks.limit import LINEAR_PAIR
 from femqnm.measures.waves import Numbers, Wave, Waves, component, jones, power
 from femqnm.qnmt.expansion import Complex, Real
+from femqnm.solve.ports import wave_vectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +42,13 @@ class Scattering:
         """From a solver's s[..., light, frequency, out, in] on `ports`."""
         by_port = np.moveaxis(s, (-1, -2), (0, 1))
         nothing = np.zeros((2, 2, *by_port.shape[2:]), complex)
-        air_phase = stack.thickness * normal_wavenumbers(lights, frequencies)
+        air_phase = stack.thickness * _wavenumbers_in_air(stack, lights, frequencies)
         if exposure.ports:  # its input stands for either polarization, and its output is "behind"
             same = np.eye(2).reshape(2, 2, *[1] * (by_port.ndim - 2))
             return cls(same * by_port[0, 0], same * by_port[0, 1], air_phase, metal_back=False)
         inputs = by_port[[ports.index(Port("front", (0, 0), name)) for name in LINEAR_PAIR]]
         reflected = inputs[:, _side_ports(ports, "front")]
-        if stack.back is None:
+        if has_metal_back(stack):
             return cls(reflected, nothing, air_phase, metal_back=True)
         return cls(reflected, inputs[:, _side_ports(ports, "back")], air_phase, metal_back=False)
 
@@ -87,6 +88,21 @@ def normal_wavenumbers(lights: Sequence[Incidence], frequencies: Real) -> Real:
     """k cos(theta) in air, in 1/mm, as [light, frequency]."""
     cosines = np.cos(np.radians([light.theta for light in lights]))
     return np.asarray(np.outer(cosines, frequencies * WAVENUMBER_PER_GHZ))
+
+
+def _wavenumbers_in_air(stack: Stack, lights: Sequence[Incidence], frequencies: Real) -> Real:
+    """The same for a cell's own waves, which may come from a denser medium or have a fixed bloch.
+
+    A wave that cannot travel in air is not delayed by it.
+    """
+    k = frequencies * WAVENUMBER_PER_GHZ
+    if lights[0].bloch is None:
+        sines = np.sin(np.radians([light.theta for light in lights]))
+        along_squared = stack.front * np.outer(sines, k) ** 2
+    else:
+        vector = wave_vectors(stack, (Port("front"),), k[0])
+        along_squared = np.full((len(lights), 1), (vector**2).sum())
+    return np.asarray(np.sqrt(np.maximum(k**2 - along_squared, 0)))
 
 
 def _side_ports(ports: Sequence[Port], side: str) -> list[int]:

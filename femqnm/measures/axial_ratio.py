@@ -6,7 +6,7 @@ import numpy as np
 
 from femqnm.cells.polarizations import HANDS
 from femqnm.measures.measure import Measure, Parts, size_of
-from femqnm.measures.waves import CROSS, Numbers, Waves, component, jones, ratio
+from femqnm.measures.waves import CROSS, Numbers, Waves, component, impurity, jones
 
 LINEAR_DB = 60.0  # the level of a wave that is linear, or of the wrong hand
 
@@ -23,9 +23,9 @@ class AxialRatio(Measure):
     def parts(self, waves: Waves) -> Parts:
         wave = waves.leaving
         if wave.outgoing is not None:
-            return ratio(wave.unwanted, wave.wanted), 1.0, 0.0
+            return impurity(wave.unwanted, wave.wanted), 1.0, 0.0
         one, other = (component(wave.vector, jones(hand)) for hand in HANDS)
-        v = np.where(abs(one) < abs(other), ratio(one, other), ratio(other, one))
+        v = np.where(abs(one) < abs(other), impurity(one, other), impurity(other, one))
         return v, 1.0, 0.0
 
     def level(self, parts: Numbers) -> Numbers:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from femqnm.measures.measure import Parts, Suppression
-from femqnm.measures.waves import Waves, ratio
+from femqnm.measures.waves import Waves, impurity
 
 
 class CrossPolarization(Suppression):
@@ -12,7 +12,7 @@ class CrossPolarization(Suppression):
     key = "cross_polarization"
 
     def parts(self, waves: Waves) -> Parts:
-        return ratio(waves.leaving.unwanted, waves.leaving.wanted), 1.0, 0.0
+        return impurity(waves.leaving.unwanted, waves.leaving.wanted), 1.0, 0.0
 
     @property
     def label(self) -> str:

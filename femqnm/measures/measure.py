@@ -21,7 +21,7 @@ import numpy as np
 from femqnm.cells.keys import shown
 from femqnm.cells.quantities import angle, decibels, entries, is_list
 from femqnm.errors import InputError
-from femqnm.measures.waves import Numbers, Waves, power, ratio
+from femqnm.measures.waves import Numbers, Waves, is_absent, power, ratio
 
 Parts = tuple[Numbers, Numbers, Numbers]  # v, g and c
 DEEPEST_DB = 150.0
@@ -208,8 +208,16 @@ class PhaseWindow(Measure):
         return math.radians(self.half_width) ** 2
 
     def phase_parts(self, phasor: Numbers) -> Parts:
-        """The parts for a complex number whose angle is the phase that is limited."""
-        return np.angle(phasor * np.exp(-1j * math.radians(self.middle))), 1.0, 0.0
+        """The parts for a complex number whose angle is the phase that is limited.
+
+        A wave that is absent counts as the worst, half a turn from the middle.
+        """
+        distance = np.angle(phasor * np.exp(-1j * math.radians(self.middle)))
+        return np.where(is_absent(phasor), math.pi, distance), 1.0, 0.0
+
+    def remark(self, level: float) -> str:
+        is_opposite = abs(level - self.middle) > 180 - 1e-9
+        return "there is no such wave, or it has the opposite phase" if is_opposite else ""
 
     def level(self, parts: Numbers) -> Numbers:
         return self.middle + np.degrees(parts[0].real)

@@ -19,6 +19,7 @@ Numbers = Any  # one number for each point that is judged, in an array of any sh
 Jones = tuple[complex, complex]
 CROSS = "cross"
 _TINY = 1e-30
+_FAINTEST = 1e-6  # a weaker amplitude may be rounding alone, so it has no phase or polarization
 
 
 def jones(name: str) -> Jones:
@@ -62,6 +63,16 @@ def power(amplitude: Numbers) -> Numbers:
 def ratio(above: Numbers, below: Numbers) -> Numbers:
     """One amplitude over another, which stays finite where the second vanishes."""
     return above / np.where(below == 0, _TINY, below)
+
+
+def is_absent(amplitude: Numbers) -> Numbers:
+    """Where a wave is too faint to have a phase or a polarization."""
+    return power(amplitude) < _FAINTEST**2
+
+
+def impurity(unwanted: Numbers, wanted: Numbers) -> Numbers:
+    """The unwanted amplitude over the wanted one. It is large wherever the wanted is absent."""
+    return np.where(is_absent(wanted), 1 / _FAINTEST, ratio(unwanted, wanted))
 
 
 @dataclass(frozen=True, eq=False)
