@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -149,8 +150,10 @@ class Mask:
         limits = (self.limits,) if isinstance(self.limits, Limit) else tuple(self.limits)
         if len(limits) > MOST_LIMITS or not all(isinstance(limit, Limit) for limit in limits):
             raise InputError(f"limits takes up to {MOST_LIMITS} of Limit, not {shown(limits)}.")
-        if not all(isinstance(band, Band) for band in self.bands):
-            raise InputError("A mask's bands must each be a Band. Give a Limit under limits=.")
+        if not isinstance(self.bands, Iterable) or not all(
+            isinstance(band, Band) for band in self.bands
+        ):
+            raise InputError("A mask's bands must be a list of Band. Give a Limit under limits=.")
         vars(self).update(
             bands=tuple(sorted(self.bands, key=lambda band: band.start_ghz)),
             limits=limits,

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from femqnm.measures.measure import Parts, Suppression
-from femqnm.measures.waves import Waves, impurity
+from femqnm.measures.measure import NO_WAVE, Parts, Suppression
+from femqnm.measures.waves import ABSENT_DB, Waves, impurity
 
 
 class CrossPolarization(Suppression):
@@ -13,6 +13,9 @@ class CrossPolarization(Suppression):
 
     def parts(self, waves: Waves) -> Parts:
         return impurity(waves.leaving.unwanted, waves.leaving.wanted), 1.0, 0.0
+
+    def remark(self, level: float) -> str:
+        return NO_WAVE if level < 1e-6 - ABSENT_DB else ""
 
     @property
     def label(self) -> str:

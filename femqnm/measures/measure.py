@@ -21,10 +21,11 @@ import numpy as np
 from femqnm.cells.keys import shown
 from femqnm.cells.quantities import angle, decibels, entries, is_list
 from femqnm.errors import InputError
-from femqnm.measures.waves import Numbers, Waves, is_absent, power, ratio
+from femqnm.measures.waves import ABSENT_DB, Numbers, Waves, is_absent, power, ratio
 
 Parts = tuple[Numbers, Numbers, Numbers]  # v, g and c
 DEEPEST_DB = 150.0
+NO_WAVE = "no wave leaves in the wanted polarization"
 _SMALLEST_SIZE = 1e-30
 _SMALLEST_DIVISOR = 0.05
 
@@ -148,6 +149,9 @@ class Loss(Measure):
 
     def level(self, parts: Numbers) -> Numbers:
         return 10 * np.log10(1 + size_of(parts))
+
+    def remark(self, level: float) -> str:
+        return NO_WAVE if level > max(ABSENT_DB, self.bound) else ""
 
     def amplitude(self, size: Numbers) -> Numbers:
         return 1 / np.sqrt(1 + size)

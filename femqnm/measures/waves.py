@@ -19,7 +19,8 @@ Numbers = Any  # one number for each point that is judged, in an array of any sh
 Jones = tuple[complex, complex]
 CROSS = "cross"
 _TINY = 1e-30
-_FAINTEST = 1e-6  # a weaker amplitude may be rounding alone, so it has no phase or polarization
+ABSENT_DB = 120.0  # a weaker wave may be rounding alone, so it has no phase or polarization
+_FAINTEST = 10 ** (-ABSENT_DB / 20)
 
 
 def jones(name: str) -> Jones:

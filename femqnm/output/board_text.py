@@ -30,6 +30,8 @@ def board_text(result: Any) -> str:
             parts.append(yield_sentences(result.study))
         origin = f"{result.origin[0].upper()}{result.origin[1:]}"
         parts += [yield_change(result), f"{origin}:\n{aligned_text(ply_rows(result))}"]
+    elif result.binding and not result.met:
+        parts.append("\n  ".join(["Limits that bind:", *result.binding]))
     sizes = ", ".join(f"{name} {value:.5g}" for name, value in result.parameters.items())
     heading = "Dimensions in mm" if is_board else "Parameters"
     parts.append(f"{heading}: {sizes}\n{effort(result)}" if sizes else effort(result))

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 
 from femqnm.cells.cell import Cell
 from femqnm.cells.files.documents import normalise_tables
-from femqnm.cells.files.loading import find_file, read_tables
+from femqnm.cells.files.loading import find_file, load_cell, read_tables
 from femqnm.cells.keys import inside, shown
 from femqnm.cells.kinds.layered import read_parameter
 from femqnm.cells.stack import Structure
 from femqnm.errors import AccuracyWarning, InputError
+from femqnm.masks.limit import Limit
 from femqnm.masks.mask import Mask
 from femqnm.masks.tables import read_mask
 from femqnm.parallel import check_workers
@@ -82,6 +83,8 @@ def design(
     chosen = {key: value for key, value in settings.items() if value is not None}
     if isinstance(specification, Filter | Model | Mask):
         job = _job_of_objects(specification, cell, parameters, mask, tolerance, chosen)
+    elif isinstance(specification, Limit):
+        raise InputError("A Limit belongs in a mask. Give Mask(limits=[limit]).")
     elif any(value is not None for value in (cell, parameters, mask, tolerance)):
         raise InputError("A design file has its own cell and mask. Give a Filter to pass these.")
     else:
@@ -135,6 +138,8 @@ def _job_of_objects(
         tables["filter"] = {key: v for key, v in asdict(wanted).items() if v is not None}
     if isinstance(wanted, Mask) and (cell is None or mask or tolerance):
         raise InputError("A Mask takes the `cell` to tune, and no second mask or tolerance.")
+    if isinstance(wanted, Mask) and isinstance(cell, str | os.PathLike):
+        cell = load_cell(cell)  # a bare kind has no values to start from
     tables |= _cell_tables(cell or "cross-aperture", parameters)
     function = cell if callable(cell) else None
     limits = wanted if isinstance(wanted, Mask) else mask

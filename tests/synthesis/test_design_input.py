@@ -238,3 +238,11 @@ def test_a_target_is_fitted_to_a_file_in_any_usual_form(form, tmp_path):
     goal = goal_from_tables({"target": {"spectrum": name, "order": 2}}, tmp_path)
     assert goal.target.poles == pytest.approx(model.poles, abs=2e-3)
     assert goal.allowed_deviation == 0.05
+
+
+def test_a_target_whose_background_varies_is_refused():
+    mirror, frequencies = np.array([[-1, 0], [0, -1]]), np.linspace(9, 11, 5)
+    sampled = Model([10 - 0.1j], [1], np.array([mirror] * 5), frequencies=frequencies)
+    for target in (sampled, Model([10 - 0.1j], [1], lambda f: np.array([mirror] * len(f)))):
+        with pytest.raises(InputError, match="background must be the same at every frequency"):
+            design(target)

@@ -64,7 +64,7 @@ def given_cell(request: Request, goal: Goal | None) -> GivenCell:
     settings = free_settings(request.tables.get("design", {}), values, build)
     wavelength = LIGHT_SPEED / float(request.mask.edges.mean())
     free = tuple(
-        free_variable(name, values, build, settings, wavelength)
+        _with_its_start(free_variable(name, values, build, settings, wavelength), values, settings)
         for name in values
         if name not in settings.fixed and not (is_named and _is_absent(name, values))
     )
@@ -77,6 +77,15 @@ def given_cell(request: Request, goal: Goal | None) -> GivenCell:
     disturbed = next(_disturbed(start, 1e-3), start)
     last_phi = Exposure.of(start.stack(disturbed.values), request.mask).last_phi
     return replace(start, exposure=replace(exposure, last_phi=max(last_phi, exposure.last_phi)))
+
+
+def _with_its_start(variable: Variable, values: Values, settings: Settings) -> Variable:
+    """The usual bounds never shut out the user's first value, such as silicon's permittivity."""
+    name = variable.names[0]
+    if name in settings.bounds or variable.low <= values[name] <= variable.high:
+        return variable
+    low, high = min(variable.low, values[name]), max(variable.high, values[name])
+    return replace(variable, low=low, high=high)
 
 
 def with_disturbed_copies(first: GivenCell) -> Iterator[GivenCell]:
