@@ -11,6 +11,7 @@ import shapely
 
 from femqnm.cells import artwork
 from femqnm.cells.materials import Material
+from femqnm.cells.polarizations import HANDS
 from femqnm.cells.solids.solid import Solid
 from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Incidence, Port, Stack
@@ -18,6 +19,7 @@ from femqnm.errors import InputError
 from femqnm.masks.contradictions import refuse_transmission
 from femqnm.masks.limit import LINEAR_PAIR, Range, Requirement
 from femqnm.masks.mask import Mask
+from femqnm.measures.measure import PhaseWindow
 
 SQUARE, RECTANGULAR, NO_MIRRORS = 45.0, 90.0, 360.0  # the azimuth past which all repeats
 _THETA_STEP = 12.0
@@ -123,7 +125,9 @@ class Exposure:
 
     def _azimuths_at_the_normal(self, requirement: Requirement, step: float) -> np.ndarray:
         """There the azimuth only turns the polarization, and TE is TM turned by 90 degrees."""
-        if self.last_phi <= SQUARE:
+        is_round = requirement.incident in HANDS and requirement.outgoing not in LINEAR_PAIR
+        only_a_phase_turns = is_round and not isinstance(requirement.measure, PhaseWindow)
+        if self.last_phi <= SQUARE or only_a_phase_turns:
             return np.zeros(1)
         repeats_after = 180 if requirement.incident or requirement.outgoing in LINEAR_PAIR else 90
         return np.arange(0, repeats_after, step)

@@ -153,6 +153,15 @@ def test_a_plate_returns_the_other_hand():
         assert (verdict_on(plate, Mask(limits=limit)).margins[0].margin > 0) == holds
 
 
+def test_one_azimuth_judges_a_circular_wave_at_the_normal():
+    stack = Stack(3, [Layer(3.2, {"permittivity": [1.5, 3.0, 1.5]})], back="metal")
+    limit = Limit(BAND, incident="RHCP", outgoing="cross", reflection_loss=9, axial_ratio=30)
+    one, all_round = (verdict_on(stack, Mask(limits=limit, phi=phi)) for phi in (None, [0, 180]))
+    assert len(one.curves) == 1 < len(all_round.curves)
+    levels = [[margin.level for margin in each.margins] for each in (one, all_round)]
+    assert levels[0] == pytest.approx(levels[1])
+
+
 def random_waves(chance, incident="TM", outgoing=None):
     """Those of 300 passive surfaces, which diffract into one more port on each side."""
     s = chance.normal(size=(2, 6, 1, 300, 2)) @ [1, 1j] * chance.random((2, 6, 1, 300)) ** 3
