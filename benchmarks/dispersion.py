@@ -1,7 +1,8 @@
-"""Dispersive slabs against their exact S and poles, and the poles of grooves in gold."""
+"""Dispersive slabs against exact solutions, gold particles by both methods, and gold grooves."""
 
 import sys
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from common import ROOT, command_line
@@ -12,7 +13,7 @@ from femqnm import AccuracyWarning, Incidence, Layer, Rectangle, Stack, modes, s
 sys.path.append(str(ROOT))
 from tests.exact import C, block, fresnel  # noqa: E402
 from tests.gratings import fourier_modal  # noqa: E402
-from tests.solve.test_dispersion import GOLD, MATERIALS, NM, slab_pole  # noqa: E402
+from tests.solve.test_dispersion import DISC, GOLD, MATERIALS, NM, slab_pole  # noqa: E402
 
 UNIT = GOLD.drude[0].frequency / (2 * np.pi)  # GHz: the published poles are 2 pi w / wp
 PUBLISHED = 1.3123 - 0.07118j, 1.9929 - 0.00713j  # the tutorial of MAN's QNMEig
@@ -33,6 +34,13 @@ def slabs():
             (pole,) = modes(Stack(8, Layer(12, material)), 6, 1, method=method).poles
             off = abs(pole / slab_pole(epsilon, 12, pole) - 1)
             print(f"{name}, {method}: S {np.abs(errors).max():.0e}, pole {pole:.4f} {off:.0e}")
+
+
+def particles():
+    square = replace(DISC, layers=[Layer(30 * NM, shapes=[Rectangle((100 * NM,) * 2, GOLD)])])
+    for name, stack in (("disc", DISC), ("square", square)):
+        fast, full = (sweep(stack, 400e3, 550e3, 16, method=way).s for way in ("fast", "full"))
+        print(f"gold {name}: the methods differ by {np.abs(fast - full).max():.3f}")
 
 
 def modal_pole(near, orders):
@@ -63,10 +71,10 @@ def grooves():
 
 def main():
     parser = command_line()
-    parser.add_argument("--only", choices=("slabs", "grooves"), help="default: both")
+    parser.add_argument("--only", choices=("slabs", "particles", "grooves"), help="default: all")
     only = parser.parse_args().only
     warnings.simplefilter("ignore", AccuracyWarning)
-    for part in (slabs, grooves):
+    for part in (slabs, particles, grooves):
         if only in (None, part.__name__):
             part()
 

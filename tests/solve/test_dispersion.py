@@ -8,6 +8,7 @@ from scipy.optimize import newton
 
 from femqnm import (
     AccuracyWarning,
+    Circle,
     Incidence,
     Layer,
     Material,
@@ -39,6 +40,12 @@ MATERIALS = {
 LAMINATE = Material(4.04, 0.021, at="2 GHz")
 GOLD = Material(drude={"frequency": "1.26e16 rad/s", "damping": "1.4112e14 rad/s"})
 NM = 1e-6
+DISC = Stack(
+    300 * NM,
+    Layer(30 * NM, shapes=[Circle(60 * NM, GOLD)]),
+    back=2.25,
+    ports=[Port("front"), Port("back")],
+)
 CASES = [*((name, "fast") for name in MATERIALS), ("drude", "full"), ("lorentz", "full")]
 
 
@@ -110,6 +117,12 @@ def test_a_gold_grating_agrees_with_a_modal_code():
         for place, polarization in enumerate(("TM", "TE")):
             expected = [r[place, place], t[place, place]]
             assert block(found, polarization)[row, :, 0] == pytest.approx(expected, abs=5e-3)
+
+
+@pytest.mark.filterwarnings("ignore:a negative permittivity")
+def test_the_two_methods_agree_on_a_gold_disc():
+    fast, full = (sweep(DISC, 400e3, 550e3, 4, method=method).s for method in ("fast", "full"))
+    assert np.abs(fast - full).max() < 0.02
 
 
 def test_a_high_order_may_be_closed_in_part_of_a_sweep():

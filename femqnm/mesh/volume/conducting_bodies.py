@@ -33,6 +33,7 @@ class DispersiveVolume(TensorMaterial):
     """A dispersive `medium`. `permittivity` is only what it is meshed for: its extreme value."""
 
     medium: DispersiveMedium
+    metallic: bool
 
     @classmethod
     def meshed_for(cls, material: Material, k: float) -> DispersiveVolume:
@@ -40,8 +41,15 @@ class DispersiveVolume(TensorMaterial):
         medium = DispersiveMedium.of_material(material)
         extremes = medium.extremes(k)
         size = max(extremes.any_field, abs(medium.constant))
-        value = -size if extremes.negative and medium.is_metallic(k) else size
-        return cls(tuple(tuple(value * entry for entry in row) for row in _UNIT), medium=medium)
+        metallic = medium.is_metallic(k)
+        value = -size if extremes.negative and metallic else size
+        tensor = tuple(tuple(value * entry for entry in row) for row in _UNIT)
+        return cls(tensor, medium=medium, metallic=metallic)
+
+
+def is_plasmonic(material: object) -> bool:
+    """Whether it is a dispersive material that acts as a metal."""
+    return isinstance(material, DispersiveVolume) and material.metallic
 
 
 def whole_cell(scene: Scene) -> Prism:

@@ -11,6 +11,7 @@ from femqnm.cells.solids.tensor_material import is_negative, refractive_index
 from femqnm.errors import SolverError
 from femqnm.mesh.volume.bodies import Prism, Reals
 from femqnm.mesh.volume.cad.generation import ALGORITHMS, Check, Generated, cell_model, generate
+from femqnm.mesh.volume.conducting_bodies import is_plasmonic
 from femqnm.mesh.volume.domain import Domain
 from femqnm.mesh.volume.edge_layers import EdgeLayers
 from femqnm.mesh.volume.fineness import Fineness
@@ -23,6 +24,9 @@ from femqnm.mesh.volume.tet_mesh import EDGES, FLATTEST, TetMesh, openness
 
 _THIN = 1 / 6  # of the smallest of the materials' sizes
 _SOFT_RATIO = 0.25
+_PLASMONIC_EDGE = (
+    0.25  # of the first layer at other metal: a negative permittivity is more singular
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +92,8 @@ def mesh_scene(
             "modes that change with the mesh, so compare two accuracies"
         )
 
+    if any(map(is_plasmonic, scene.materials)):
+        fineness = replace(fineness, edge=_PLASMONIC_EDGE * fineness.edge)
     layers = EdgeLayers(coarse)
     if len(metal) and np.isfinite(fineness.edge):
         widths = generated.widths[KDTree(generated.widths[:, :3]).query(points)[1], 3]

@@ -6,6 +6,7 @@ import numpy as np
 
 from femqnm.cells.solids.tensor_material import tensors_of
 from femqnm.mesh.volume.bodies import Indices, Reals
+from femqnm.mesh.volume.conducting_bodies import is_plasmonic
 from femqnm.mesh.volume.tet_mesh import (
     EDGES,
     EDGES_OF_FACE,
@@ -43,6 +44,10 @@ def sharp_edges(mesh: TetMesh) -> tuple[Indices, Indices]:
     contrast = (np.nanmax(logs, axis=1) - np.nanmin(logs, axis=1)).max(axis=1)
     wedge = (abs(np.sin(by_material)) > np.sin(_KINK)).any(axis=1)
     soft = wedge & (contrast > np.log(_CONTRAST)) & ~sides.any(axis=1)
+    # A plasmonic metal has elements inside it, but its edges are as singular as any metal's.
+    plasmonic = [is_plasmonic(material) for material in mesh.materials]
+    metal |= soft & by_material[:, plasmonic].any(axis=1)
+    soft &= ~metal
     pairs = np.sort(mesh.tets[:, EDGES], axis=-1)
     return np.unique(pairs[metal[numbers]], axis=0), np.unique(pairs[soft[numbers]], axis=0)
 
