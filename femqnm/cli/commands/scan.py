@@ -15,6 +15,7 @@ from femqnm.errors import InputError
 from femqnm.output.destination import MODES_SUFFIXES
 
 _QUIET_SECONDS = 2.0  # between two lines of progress
+_LEAST_TIMED = 3  # cells. The first one's time is mostly that of starting up.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -108,8 +109,9 @@ class _Progress:
             self._resumed, self._started = done, now
             text = f"Scanning {total} cells" + f", of which the checkpoint has {done}" * bool(done)
         elif done < total and now - self._printed > _QUIET_SECONDS:
-            left = (now - self._started) / (done - self._resumed) * (total - done)
-            text = f"{done} of {total} cells, about {left:.0f} s to go"
+            text, solved = f"{done} of {total} cells", done - self._resumed
+            if solved >= _LEAST_TIMED:
+                text += f", about {(now - self._started) / solved * (total - done):.0f} s to go"
         else:
             return
         self._printed = now
