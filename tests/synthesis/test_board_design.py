@@ -83,7 +83,9 @@ def test_a_board_from_a_mask_alone(tmp_path):
 
 
 def test_a_time_limit_gives_the_best_so_far_and_the_same_call_goes_on(tmp_path, monkeypatch):
-    monkeypatch.setattr(surface, "GRACE_SECONDS", 3600)  # so that the proof fits on any machine
+    monkeypatch.setattr(
+        surface, "LEAST_PROOF_SECONDS", 3600
+    )  # so that the proof fits on any machine
     cell = {"kind": "stack", "period": 6}
     loop = [
         {"rectangle": ["side", "side"], "material": "metal"},

@@ -85,7 +85,7 @@ def no_proof_fits(monkeypatch):
 
 
 def test_a_rerun_without_time_to_search_proves_the_same_board(met_folder, monkeypatch):
-    monkeypatch.setattr(surface, "GRACE_SECONDS", 3600)
+    monkeypatch.setattr(surface, "LEAST_PROOF_SECONDS", 3600)
     before = results_in(met_folder)
     parameters = stored(met_folder)["parameters"]
     assert main(arguments(REQUEST, met_folder, "--time-limit", "1e-6")) == 0
@@ -109,6 +109,7 @@ def test_a_rerun_without_time_to_prove_leaves_the_folder_and_says_so(
     [
         ({"met": True}, True),
         ({"yield": 0.04}, True),
+        ({"target_poles_ghz": [[10, -1]]}, True),
         ({"miss_db": 0.7}, True),
         ({"miss_db": 0.99}, False),
         ({"miss_db": 1.3}, False),
@@ -189,7 +190,7 @@ def test_a_panel_under_one_cell_is_refused_before_any_solve():
 
 
 def test_a_search_that_is_out_of_time_ends_at_its_first_level(monkeypatch):
-    monkeypatch.setattr(surface, "GRACE_SECONDS", 3600)
+    monkeypatch.setattr(surface, "LEAST_PROOF_SECONDS", 3600)
     steps = []
     result = design("hopeless", workers=1, time_limit=1e-6, progress=steps.append)
     assert not result.met and "time limit" in result.warnings[-1]

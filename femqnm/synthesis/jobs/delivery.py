@@ -49,4 +49,5 @@ def _merits(table: Mapping[str, Any]) -> list[tuple[float, float]]:
         (table.get("yield", 0.0), _YIELD_NOISE),
         (-table["miss_db"], _DECIBEL_NOISE),
         (min([0.0, *phases]), _DEGREE_NOISE),
+        ("target_poles_ghz" in table, 0),  # a run that is short of time leaves out the modes
     ]

@@ -45,7 +45,7 @@ from femqnm.synthesis.starts.blueprint import Blueprint
 from femqnm.synthesis.starts.circuit_blueprint import CircuitBlueprint
 
 SEARCH_SHARE = 0.75  # of the time limit; the rest is kept for the proof
-GRACE_SECONDS = 3.0  # past the limit, when a proof is given up; the report then takes a few more
+LEAST_PROOF_SECONDS = 5.0  # that are kept for it, even if this runs past a short limit
 _MOST_STARTS = 6
 _AT_ONCE = 2  # candidates side by side, once the first has failed
 
@@ -54,10 +54,9 @@ def design_surface(request: Request, run: Run) -> SurfaceResult:
     """Try the request's starts within the run's time, and report the best."""
     job = _SurfaceJob(request, run)
     run.executor  # noqa: B018 - so that a wrong address shows before the solves
-    with (
-        suppress(OutOfTime),
-        run.deadline.moved_to(run.deadline.seconds + GRACE_SECONDS).enforced(),
-    ):
+    limit = run.deadline.seconds
+    end = run.deadline.moved_to(max(limit, SEARCH_SHARE * limit + LEAST_PROOF_SECONDS))
+    with suppress(OutOfTime), end.enforced():
         job.work()
     return job.result()
 
@@ -70,6 +69,7 @@ class _SurfaceJob:
         self.deadline = run.deadline.moved_to(SEARCH_SHARE * run.deadline.seconds)
         from_the_mask = request.rules and "cell" not in request.tables
         self.search = self._circuit_search() if from_the_mask else None
+        self.latest_search = self.search  # that of a named kind's circuits too
         self.advice: tuple[str, ...] = ()
         self.resonances: Resonances | None = None
         self.earlier_seconds = 0.0
@@ -124,7 +124,8 @@ class _SurfaceJob:
         if self.search is None:
             first = self.run.stored_state(1)  # a run that began with the poles goes on with them
             if request.rules and (first is None or "board" in (first.recipe or {})):
-                yield from coupled_blueprints(request, self._circuit_search())
+                self.latest_search = self._circuit_search()
+                yield from coupled_blueprints(request, self.latest_search)
             yield from cell_blueprints(request, self.deadline, progress)
             return
         stored = list(stored_blueprints(request, self.run))
@@ -182,9 +183,10 @@ class _SurfaceJob:
             best = winner or self._by_promise()[0]
             values = best.state.best or best.start.finished(best.state.values)
             return self._unproved(best.start, values, (UNPROVED,))
-        if self.search is None or (self.deadline.passed and not shortfall.drawable(self.search)):
+        search = self.latest_search
+        if search is None or (self.deadline.passed and not shortfall.drawable(search)):
             raise SolverError("The time limit ended before a first start was ready. Give it more.")
-        nearest = CircuitBlueprint.of(self.request, shortfall.nearest_circuit(self.search).board)
+        nearest = CircuitBlueprint.of(self.request, shortfall.nearest_circuit(search).board)
         return self._unproved(nearest, nearest.finished(nearest.values), ())
 
     def _unproved(self, start: Blueprint, values: Values, faults: tuple[str, ...]) -> SurfaceResult:
