@@ -9,6 +9,7 @@ from .cells.files.loading import load_cell as load_cell
 from .cells.laminates import Laminate as Laminate
 from .cells.laminates import catalogue as catalogue
 from .cells.materials import Material as Material
+from .cells.parts import Part as Part
 from .cells.shapes import Circle as Circle
 from .cells.shapes import Cross as Cross
 from .cells.shapes import Outline as Outline

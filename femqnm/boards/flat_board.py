@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from femqnm.cells.part_sites import part_sites
 from femqnm.boards.board_rules import BoardRules
 from femqnm.boards.pressing import Gap
 from femqnm.boards.stack_up import StackUp
@@ -47,6 +48,11 @@ class FlatBoard:
                 "A board's plies have constant permittivities, but the [cell] has a dispersive "
                 "material. Give its permittivity and loss_tangent in the band, or leave out "
                 "[board] to tune the cell as it is drawn."
+            )
+        if part_sites(stack):
+            raise InputError(
+                "A [cell] with lumped parts cannot be fitted to a [board]. Leave out [board], and "
+                "the cell is tuned on its own layers."
             )
         sheets, fillings = [], [list[Layer]()]
         for index, layer in enumerate(stack.layers):

@@ -9,19 +9,21 @@ from pathlib import Path
 from typing import Any
 
 from femqnm.cells.files.documents import FORMAT, normalise_tables, write_tables
-from femqnm.cells.keys import check_keys, choice, require_keys, shown
+from femqnm.cells.keys import check_keys, choice, inside, require_keys, shown
 from femqnm.cells.kinds.kind_table import KINDS
 from femqnm.cells.kinds.layered import (
     layered_table,
     mapped,
+    read_parameter,
 )
 from femqnm.cells.kinds.solid_kind import solid_table
 from femqnm.cells.solids.solid_cell import SolidCell
-from femqnm.cells.stack import Drawable, Incidence, Stack
+from femqnm.cells.stack import Drawable, Incidence, Stack, State
+from femqnm.cells.states import read_states, with_state_parameters
 from femqnm.errors import InputError
 
 _DESIGN_TABLES = ("filter", "mask", "target", "design", "board")
-FILE_KEYS = ("format", "title", "cell", "incidence", "parameters", *_DESIGN_TABLES)
+FILE_KEYS = ("format", "title", "cell", "incidence", "parameters", "states", *_DESIGN_TABLES)
 _INCIDENCE_KEYS = ("theta", "phi", "bloch", "polarization")
 _LOSS_KEYS = ("loss_tangent", "magnetic_loss_tangent", "conductivity", "roughness", "damping", "at")
 
@@ -35,10 +37,21 @@ class Cell(Drawable):
     title: str
     _template: dict[str, Any] = field(hash=False)
     _values: dict[str, float] = field(hash=False)  # the [parameters] of a stack
+    _states: dict[str, dict[str, float]] = field(hash=False, default_factory=dict)
     _stack: Stack = field(init=False)
 
     def __post_init__(self) -> None:
-        vars(self)["_stack"] = KINDS[self.kind].build(self.to_table(), self.incidence)
+        stack = KINDS[self.kind].build(self.to_table(), self.incidence)
+        if self._states:
+            stack = replace(stack, states=tuple(self._state(name, stack) for name in self._states))
+        vars(self)["_stack"] = stack
+
+    def _state(self, name: str, plain: Stack) -> State:
+        with inside(f"states.{name}: "):
+            stack = self.in_state(name).stack()
+            if (stack.vectors, stack.front, stack.back) != (plain.vectors, plain.front, plain.back):
+                raise InputError("a state cannot change the period, the front or the back.")
+        return State(name, stack.layers)
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Any]) -> Cell:
@@ -51,9 +64,23 @@ class Cell(Drawable):
             raise InputError("The file needs a [cell] table. `femqnm new` writes examples.")
         require_keys(table, ["kind"], "[cell]")
         kind = choice(table["kind"], KINDS, "kind")
-        template, values = KINDS[kind].read(table, tables.get("parameters"))
+        states = read_states(tables.get("states", {}))
+        if states and kind != "stack":
+            raise InputError(f'[states] is for kind "stack", not "{kind}".')
+        parameters = with_state_parameters(tables.get("parameters"), states)
+        template, values = KINDS[kind].read(table, parameters)
         incidence = _read_incidence(tables.get("incidence", {}), kind)
-        return cls(kind, incidence, tables.get("title", ""), template, values)
+        cell = cls(kind, incidence, tables.get("title", ""), template, values)
+        return cell._with_states(states) if states else cell
+
+    def _with_states(self, given: Mapping[str, Mapping[str, Any]]) -> Cell:
+        states: dict[str, dict[str, float]] = {name: {} for name in given}
+        for name, values in given.items():
+            with inside(f"states.{name}: "):
+                for key, value in values.items():
+                    known = choice(key, self._values, "parameter")
+                    states[name][known] = read_parameter(value, known, self._stack.period[0])
+        return replace(self, _states=states)
 
     @classmethod
     def from_stack(cls, stack: Stack, title: str = "") -> Cell:
@@ -75,6 +102,17 @@ class Cell(Drawable):
         template, values = KINDS[self.kind].changed(definition, changes, period)
         return replace(self, _template=template, _values=values)
 
+    def states(self) -> dict[str, dict[str, float]]:
+        """The parameters that each of its [states] sets."""
+        return {name: dict(values) for name, values in self._states.items()}
+
+    def in_state(self, name: str) -> Cell:
+        """A copy with the parameters of one of its [states], and no states of its own."""
+        if not self._states:
+            raise InputError(f"state is {shown(name)}, but the cell has no [states].")
+        changes = self._states[choice(name, self._states, "state")]
+        return replace(self, _values=self._values | changes, _states={})
+
     def with_incidence(self, incidence: Incidence) -> Cell:
         """A copy that is lit from another direction, or in the other polarization."""
         return replace(self, incidence=_read_incidence(incidence, self.kind))
@@ -93,6 +131,7 @@ class Cell(Drawable):
             "format": FORMAT,
             "title": self.title,
             "parameters": dict(self._values),
+            "states": self.states(),
             "cell": KINDS[self.kind].stored(mapped(self._template, str)),
             "incidence": _incidence_table(self.incidence, self.kind),
         }

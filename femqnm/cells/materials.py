@@ -336,6 +336,10 @@ def as_material(value: object, key: str = "material") -> Material:
     if isinstance(value, Material):
         return value
     if isinstance(value, Mapping):
+        from femqnm.cells.parts import as_part, names_a_part  # which needs this module
+
+        if names_a_part(value):
+            return as_part(value, key)
         if not set(check_keys(value, MATERIAL_KEYS, key)) & {*METAL_KEYS, *TERM_KEYS}:
             require_keys(value, ["permittivity"], key)
         with inside(f"{key}."):

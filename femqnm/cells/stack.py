@@ -16,8 +16,10 @@ from femqnm.cells.materials import (
     read_conductivity,
     read_roughness,
 )
+from femqnm.cells.part_sites import MOST_PARTS, check_parts, part_sites
+from femqnm.cells.parts import Part
 from femqnm.cells.quantities import Quantity, angle, entries, is_list, number, pair, size
-from femqnm.cells.shapes import Shape
+from femqnm.cells.shapes import Rectangle, Shape
 from femqnm.door import present
 from femqnm.errors import InputError
 
@@ -74,6 +76,14 @@ class Layer:
         """The same layer with perfect metal and no loss tangents."""
         shapes = [shape.made_of(shape.material.lossless()) for shape in self.shapes]
         return Layer(self.thickness, self.material.lossless(), shapes)
+
+
+@dataclass(frozen=True)
+class State:
+    """The layers of a tunable cell in one of its named states."""
+
+    name: str
+    layers: tuple[Layer, ...]
 
 
 @dataclass(frozen=True, init=False)
@@ -150,7 +160,7 @@ class Stack(Drawable):
     `back` is a permittivity or "metal", which is stored as None. `conductivity` is in S/m, or
     None for perfect metal, and `roughness` is RMS; a metal may have its own. `ports` is None for
     every open channel. `lattice` takes two vectors in place of `period`, which is then the length
-    of the first and the distance between the rows along it.
+    of the first and the distance between the rows along it. `states` come from a cell's [states].
     """
 
     period: tuple[float, float]
@@ -162,6 +172,7 @@ class Stack(Drawable):
     ports: tuple[Port, ...] | None
     roughness: float | None = None
     lattice: Vectors | None = None
+    states: tuple[State, ...] = ()
 
     def __init__(
         self,
@@ -175,6 +186,7 @@ class Stack(Drawable):
         *,
         roughness: Quantity | None = None,
         lattice: Iterable[Iterable[Quantity]] | None = None,
+        states: Iterable[State] = (),
     ) -> None:
         if not isinstance(incidence, Incidence | None):
             raise InputError(f"incidence must be an Incidence, not {shown(incidence)}.")
@@ -182,6 +194,7 @@ class Stack(Drawable):
         vars(self).update(
             period=periods,
             lattice=vectors,
+            states=tuple(states),
             roughness=read_roughness(roughness) or None,
             layers=_instances(layers, Layer, "layers", MOST_LAYERS),
             front=_half_space(front, "front"),
@@ -198,6 +211,8 @@ class Stack(Drawable):
             raise InputError("ports has one at the back, but the back is metal.")
         for index, layer in enumerate(self.layers):
             _check_scale(layer, f"layer[{index}]", max(self.period))
+        if any(isinstance(m, Part) for layer in self.layers for m in layer.materials):
+            self._place_parts()
         metals = [m for layer in self.layers for m in layer.materials if m.metal]
         conducts = self.conductivity or any(m.conductivity for m in metals)
         if (self.roughness and not conducts) or any(
@@ -206,6 +221,23 @@ class Stack(Drawable):
             raise InputError(
                 "roughness has no effect on perfect metal. Give a conductivity: copper is 5.8e7."
             )
+
+    def _place_parts(self) -> None:
+        """Give a part that fills its sheet a rectangle, and check them all."""
+        layers = list(self.layers)
+        for index, layer in enumerate(layers):
+            if isinstance(layer.material, Part):
+                if layer.shapes or self.lattice:
+                    raise InputError(
+                        f"layer[{index}].material is a part, which can only fill a plain sheet of "
+                        "a rectangular cell. Give it as a rectangle in shapes."
+                    )
+                layers[index] = Layer(layer.thickness, AIR, Rectangle(self.period, layer.material))
+        vars(self)["layers"] = tuple(layers)
+        if (count := len(part_sites(self))) > MOST_PARTS:
+            raise InputError(f"A cell may have at most {MOST_PARTS} parts, but has {count}.")
+        for index, layer in enumerate(layers):
+            check_parts(layer, index, self.vectors)
 
     @property
     def vectors(self) -> Vectors:
@@ -221,10 +253,45 @@ class Stack(Drawable):
         """The distance between the outer faces, in mm."""
         return sum(layer.thickness for layer in self.layers)
 
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        """Those of a tunable cell, in the order of its file."""
+        return tuple(state.name for state in self.states)
+
+    def in_state(self, name: str) -> Stack:
+        """The stack in one of its states."""
+        if not self.states:
+            raise InputError(f"state is {shown(name)}, but the cell has no [states].")
+        place = self.state_names.index(choice(name, self.state_names, "state"))
+        return replace(self, layers=self.states[place].layers, states=())
+
+    def each_state(self) -> list[Stack]:
+        """The stack in each of its states, or itself if it has none."""
+        return [replace(self, layers=state.layers, states=()) for state in self.states] or [self]
+
+    def unloaded(self) -> Stack:
+        """What stacks share if only the values of their parts differ, and one solve serves them.
+
+        Each part is replaced by a number, which equal parts share since they may make a mirror.
+        """
+        numbers: dict[object, int] = {}
+
+        def numbered(shape: Shape) -> Shape:
+            if not isinstance(part := shape.material, Part):
+                return shape
+            number = numbers.setdefault(part.values, len(numbers))
+            return shape.made_of(Part(resistance=number, along=part.along))
+
+        layers = [
+            replace(layer, shapes=tuple(map(numbered, layer.shapes))) for layer in self.layers
+        ]
+        return replace(self, layers=tuple(layers), states=()) if numbers else self
+
     def lossless(self) -> Stack:
         """The same stack with perfect metal and no loss tangents."""
         layers = tuple(map(Layer.lossless, self.layers))
-        return replace(self, layers=layers, conductivity=None, roughness=None)
+        states = tuple(State(s.name, tuple(map(Layer.lossless, s.layers))) for s in self.states)
+        return replace(self, layers=layers, conductivity=None, roughness=None, states=states)
 
 
 def _read_cell(period: object, lattice: object) -> tuple[tuple[float, float], Vectors | None]:
@@ -299,6 +366,7 @@ def _half_space(value: MaterialLike, key: str) -> float | None:
         isinstance(material.permittivity, tuple)
         or material.lossless() != material
         or material.sheet_resistance
+        or isinstance(material, Part)
     ):
         raise InputError(
             f'{key} must be one permittivity, or "metal" with the stack\'s conductivity. '

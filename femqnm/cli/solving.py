@@ -7,12 +7,15 @@ import json
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from femqnm.cells.keys import shown
 from femqnm.cells.quantities import frequency, quantity
 from femqnm.errors import InputError
 from femqnm.output.destination import PICTURE_SUFFIXES, check_destination
+
+if TYPE_CHECKING:
+    from femqnm.cells.cell import Cell
 
 
 class _Result(Protocol):
@@ -38,6 +41,20 @@ def add_solve_arguments(
         "--max-memory", metavar="GB", help="refuse a solve that would need more memory than this"
     )
     add_method_argument(parser)
+    add_state_argument(parser)
+
+
+def add_state_argument(parser: argparse.ArgumentParser) -> None:
+    """The choice among a tunable cell's states."""
+    parser.add_argument("--state", metavar="NAME", help="solve the cell in one of its [states]")
+
+
+def chosen_cell(args: argparse.Namespace) -> Cell:
+    """The cell in the file, in the state that --state names, if any."""
+    from femqnm.cells.files.loading import load_cell
+
+    cell = load_cell(args.cell)
+    return cell if args.state is None else cell.in_state(args.state)
 
 
 def add_method_argument(parser: argparse.ArgumentParser) -> None:

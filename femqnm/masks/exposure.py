@@ -14,6 +14,7 @@ from femqnm.cells.materials import Material
 from femqnm.cells.polarizations import HANDS
 from femqnm.cells.solids.solid import Solid
 from femqnm.cells.solids.solid_cell import SolidCell
+from femqnm.cells.part_sites import check_models_cover, part_sites
 from femqnm.cells.stack import Incidence, Port, Stack
 from femqnm.errors import InputError
 from femqnm.masks.contradictions import refuse_transmission
@@ -45,6 +46,8 @@ class Exposure:
     def of(cls, stack: Stack, mask: Mask) -> Exposure:
         """That of a given cell. Raises InputError if the mask cannot apply to it."""
         light, ports = stack.incidence, stack.ports or ()
+        mask = mask.in_states(stack.state_names)
+        check_models_cover(stack, mask.edges.min(), mask.edges.max())
         if light.bloch is not None and any(each.theta or each.phi for each in mask.requirements):
             raise InputError(
                 "theta and phi cannot be given: this cell has a fixed wave vector, bloch."
@@ -60,7 +63,7 @@ class Exposure:
             return cls(mask, 0.0, ports if has_its_own else tuple(through), light)
         if has_metal_back(stack):
             refuse_transmission(mask.requirements)
-        return cls(mask, last_azimuth(stack), None, light)
+        return cls(mask, max(map(last_azimuth, stack.each_state())), None, light)
 
     @cached_property
     def theta(self) -> Range:
@@ -181,11 +184,15 @@ def last_azimuth(stack: Stack) -> float:
         return NO_MIRRORS
     if isinstance(stack, SolidCell):
         return _last_azimuth_of_solids(stack)
+    sites = part_sites(stack)  # an outline does not show which way a part's current runs
+    if any(site.angle % 90 for site in sites):
+        return NO_MIRRORS
     patterned = [layer for layer in stack.layers if layer.shapes]
     regions = [r for layer in patterned for r in artwork.regions(layer, stack.period).values()]
     materials = [material for layer in stack.layers for material in layer.materials]
     isotropic = all(m.metal or m.principal[0] == m.principal[1] for m in materials)
     may_be_square = isotropic and (stack.period[0] == stack.period[1] or not patterned)
+    may_be_square = may_be_square and not sites
     speck = 1e-6 * math.prod(stack.period)
     last = NO_MIRRORS
     for phi, mirrors in _MIRRORS.items():

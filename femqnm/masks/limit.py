@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from femqnm.cells.keys import check_keys, find_name, shown
+from femqnm.cells.keys import check_keys, choice, find_name, shown
 from femqnm.cells.polarizations import HANDS, read_polarization
 from femqnm.cells.quantities import (
     FREQUENCY_UNITS,
@@ -28,7 +28,7 @@ from femqnm.qnmt.expansion import Real
 Range = tuple[float, float]
 STEEPEST = 80.0
 LINEAR_PAIR = ("TM", "TE")
-LIMIT_KEYS = ("band", "theta", "phi", "incident", "outgoing")
+LIMIT_KEYS = ("band", "theta", "phi", "incident", "outgoing", "state")
 FROM_ZERO = 0.02  # a band from 0 is judged from this share of its top
 
 
@@ -90,6 +90,13 @@ def _read_outgoing(value: object, key: str) -> str:
         ) from None
 
 
+def _read_state(value: object, key: str) -> tuple[str, ...]:
+    names = entries(value, key, 2) if is_list(value) else [value]
+    if not names or not all(isinstance(name, str | int) for name in names):
+        raise InputError(f"{key} takes a name from [states], or two of them; got {shown(value)}.")
+    return tuple(map(str, names))
+
+
 def optional(read: Any, value: object, key: str) -> Any:
     """What `read` makes of a value, or None if none was given."""
     return None if value is None else read(value, key)
@@ -100,8 +107,9 @@ class Limit:
     """Bounds on some measures over one band, as in `Limit([8, 12], return_loss="10 dB")`.
 
     The measures are insertion_loss, attenuation, reflection_loss, return_loss, absorption,
-    cross_polarization, axial_ratio, reflection_phase and insertion_phase. `theta`, `phi` and
-    `incident` default to the mask's. `outgoing` names the polarization that counts.
+    cross_polarization, axial_ratio, reflection_phase, insertion_phase and phase_difference.
+    `theta`, `phi` and `incident` default to the mask's. `outgoing` names the polarization that
+    counts. It holds in every state of a tunable cell, unless `state` names one or two.
     """
 
     band: Range
@@ -110,6 +118,7 @@ class Limit:
     phi: Range | None
     incident: str | None
     outgoing: str | None
+    state: tuple[str, ...] | None
 
     def __init__(
         self,
@@ -119,6 +128,7 @@ class Limit:
         phi: Any = None,
         incident: Any = None,
         outgoing: Any = None,
+        state: Any = None,
         **bounds: Any,
     ) -> None:
         known = known_measures()
@@ -132,6 +142,7 @@ class Limit:
             phi=None if phi is None else read_phi(phi, "phi") or (0.0, 360.0),
             incident=optional(read_incident, incident, "incident"),
             outgoing=optional(_read_outgoing, outgoing, "outgoing"),
+            state=optional(_read_state, state, "state"),
         )
 
     def to_table(self) -> dict[str, Any]:
@@ -145,7 +156,8 @@ class Requirement:
     """One measure of one limit, with the mask's defaults filled in. `key` names it in messages.
 
     `theta` is None for the cell's own angle, `phi` for every azimuth, and `incident` for TM and
-    TE in turn. `name` is what a verdict calls it.
+    TE in turn. `name` is what a verdict calls it. `state` has the one state of a tunable cell in
+    which it holds, or the two that it compares.
     """
 
     key: str
@@ -157,6 +169,7 @@ class Requirement:
     phi: Range | None = None
     incident: str | None = None
     outgoing: str | None = None
+    state: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for side in ("incident", "outgoing"):
@@ -168,6 +181,21 @@ class Requirement:
                 )
         if reason := self.measure.refusal(self.incidents[0], self.outgoing):
             raise InputError(f"{self.key}: {reason}")
+
+    def in_states(self, names: tuple[str, ...]) -> list[Requirement]:
+        """One for each state in which it holds, for a cell whose states have these names."""
+        if not names and (self.state or self.measure.compares_states):
+            raise InputError(f"{self.key} needs a [cell] with [states], and no [board].")
+        chosen = tuple(choice(name, names, f"{self.key}: state") for name in self.state) or names
+        if not self.measure.compares_states:
+            named = [replace(self, name=f"{self.name} ({name})", state=(name,)) for name in chosen]
+            return named or [self]
+        if len(set(chosen)) < 2:
+            raise InputError(
+                f"{self.key} compares two states, but has only {chosen[0]}. Leave out state to "
+                'compare the first two, or name both: state = ["on", "off"].'
+            )
+        return [replace(self, name=f"{self.name} ({chosen[0]} - {chosen[1]})", state=chosen[:2])]
 
     @property
     def incidents(self) -> tuple[str, ...]:

@@ -84,7 +84,7 @@ def requirement_json(requirement: Requirement) -> dict[str, Any]:
         "measure": measure.key,
         "limit": measure.bound,
         "unit": measure.unit,
-    }
+    } | ({"state": list(requirement.state)} if requirement.state else {})
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,8 @@ class Margin:
 class Mask:
     """Passbands and stopbands by rising frequency, and any other `limits`.
 
-    `theta`, `phi` and `incident` hold for the bands, and for each limit that gives none.
+    `theta`, `phi` and `incident` hold for the bands, and for each limit that gives none. `states`
+    are the names of a tunable cell's, once the mask is applied to it.
     """
 
     bands: tuple[Band, ...] = ()
@@ -145,6 +146,7 @@ class Mask:
     theta: Range | None = None
     phi: Range | None = None
     incident: str | None = None
+    states: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         limits = (self.limits,) if isinstance(self.limits, Limit) else tuple(self.limits)
@@ -167,11 +169,12 @@ class Mask:
                     f"mask: the {low.kind}band reaches {low.stop_ghz:g} GHz, but the {high.kind}"
                     f"band starts at {high.start_ghz:g} GHz. Leave a transition between them."
                 )
-        refuse_contradictions(self.requirements)
+        for state in dict.fromkeys(each.state for each in self.requirements):
+            refuse_contradictions([each for each in self.requirements if each.state == state])
 
     @cached_property
     def requirements(self) -> tuple[Requirement, ...]:
-        """One for each band, and then one for each measure of each limit."""
+        """One for each band, and then one for each measure of each limit, in each state."""
         found = []
         for band in self.bands:
             name, measure = f"{band.kind}band", _BAND_MEASURES[band.kind](band.limit_db)
@@ -188,10 +191,21 @@ class Mask:
                     phi=limit.phi or self.phi,
                     incident=limit.incident or self.incident,
                     outgoing=limit.outgoing,
+                    state=limit.state or (),
                 )
                 for measure in limit.measures
             ]
+        if self.states:
+            found = [one for each in found for one in each.in_states(self.states)]
         return tuple(found)
+
+    def in_states(self, names: tuple[str, ...]) -> Mask:
+        """As it applies to a cell with these states. Raises InputError if it needs others."""
+        if names:
+            return replace(self, states=names)
+        for requirement in self.requirements:
+            requirement.in_states(())
+        return self
 
     @property
     def is_two_port(self) -> bool:

@@ -57,7 +57,7 @@ class Block:
         local = scattering.at(self.lights, self.frequencies)
         found = np.empty((3, *local.reflected.shape[2:-2], *self.shape), complex)
         for index, incident in enumerate(self.incidents):
-            waves = local.waves(incident, self.requirement.outgoing)
+            waves = local.waves(incident, self.requirement.outgoing, self.requirement.state)
             for part, values in zip(found, self.requirement.measure.parts(waves), strict=True):
                 part[..., index, :, :] = values
         return found

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,12 +22,14 @@ class Scattering:
 
     The inputs are TM and TE from the front. The outputs are TM and TE of order 0, and then those
     of any other orders. `air_phase[..., light, frequency]` is the delay of as much air.
+    A tunable surface has one of these for each of its `states`, and is itself the first.
     """
 
     reflected: Complex
     transmitted: Complex
     air_phase: Real
     metal_back: bool
+    states: dict[str, Scattering] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -39,7 +41,11 @@ class Scattering:
         lights: Sequence[Incidence],
         frequencies: Real,
     ) -> Scattering:
-        """From a solver's s[..., light, frequency, out, in] on `ports`."""
+        """From a solver's s[..., light, frequency, out, in] on `ports`, with any states in turn."""
+        if stack.states:
+            pairs = zip(np.split(s, len(stack.states), axis=-1), stack.each_state(), strict=True)
+            each = [cls.of(part, ports, one, exposure, lights, frequencies) for part, one in pairs]
+            return replace(each[0], states=dict(zip(stack.state_names, each, strict=True)))
         by_port = np.moveaxis(s, (-1, -2), (0, 1))
         nothing = np.zeros((2, 2, *by_port.shape[2:]), complex)
         air_phase = stack.thickness * _wavenumbers_in_air(stack, lights, frequencies)
@@ -63,6 +69,7 @@ class Scattering:
             reflected=part(self.reflected),
             transmitted=part(self.transmitted),
             air_phase=part(self.air_phase),
+            states={name: each.at(lights, frequencies) for name, each in self.states.items()},
         )
 
     def of_candidate(self, index: int) -> Scattering:
@@ -70,8 +77,14 @@ class Scattering:
         parts = self.reflected[:, :, index], self.transmitted[:, :, index], self.air_phase[index]
         return Scattering(*parts, self.metal_back)
 
-    def waves(self, incident: str, outgoing: str | None = None) -> Waves:
-        """What leaves for one incident polarization, as arrays [..., light, frequency]."""
+    def waves(self, incident: str, outgoing: str | None = None, state: Sequence[str] = ()) -> Waves:
+        """What leaves for one incident polarization, as arrays [..., light, frequency].
+
+        `state` names one state of a tunable surface, or two that are compared.
+        """
+        if state:
+            first, *second = (self.states[name].waves(incident, outgoing) for name in state)
+            return replace(first, in_second_state=second[0]) if second else first
         tm, te = jones(incident)
         arriving = complex(tm).conjugate(), complex(te).conjugate()  # `component` conjugates
 

@@ -53,6 +53,7 @@ class Measure(ABC):
     at_most: ClassVar[bool] = True  # or else the level must be at least the bound
     needs_transmission: ClassVar[bool] = False
     needs_thickness: ClassVar[bool] = False  # it reads `Waves.air_phase`
+    compares_states: ClassVar[bool] = False  # it reads `Waves.in_second_state`
 
     bound: Any
 

@@ -122,6 +122,7 @@ class Waves:
     transmitted: Wave
     metal_back: bool
     air_phase: Numbers
+    in_second_state: Waves | None = None  # of a tunable surface, if two states are compared
 
     @property
     def leaving(self) -> Wave:

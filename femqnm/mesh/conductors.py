@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from femqnm.cells.materials import Material
+from femqnm.cells.part_sites import PartSite
 from femqnm.cells.stack import Stack
 from femqnm.constants import VACUUM_IMPEDANCE
 
@@ -95,4 +96,4 @@ class Conductor:
         return y * half if role == "even" else y / half
 
 
-Surface = tuple[Conductor, str]  # a conductor and the role of its admittance
+Surface = tuple[Conductor | PartSite, str]  # a conductor or a part, and its admittance's role

@@ -12,6 +12,7 @@ import numpy as np
 
 from femqnm.cells.contours import Points
 from femqnm.cells.materials import METAL
+from femqnm.cells.part_sites import part_sites
 from femqnm.cells.stack import Layer, Stack
 from femqnm.mesh.accuracy import LEVELS, Accuracy, Grading
 from femqnm.mesh.conductors import Conductor
@@ -143,7 +144,7 @@ class Layout:
         patterns = []
         for index, layer in enumerate(self.stack.layers):
             pattern = Pattern(layer, self.stack, self.frame, self.wavenumber)
-            if not pattern.thickness and not pattern.has_metal:
+            if not (pattern.thickness or pattern.has_metal or pattern.parts):
                 continue
             name = f"layer[{index}]"
             self.plan.require(("corners", index), len(pattern.curves))
@@ -229,7 +230,7 @@ class Layout:
         for pattern in self.patterns:
             conductor = pattern.conductors[pattern.present[0]]
             solid = pattern.has_metal and not (conductor and math.isfinite(conductor.thickness))
-            meshed = not pattern.uniform or pattern.mixes_polarizations
+            meshed = not pattern.uniform or pattern.mixes_polarizations or pattern.parts
             kinds.append("group" if meshed else "wall" if solid else "gap")
         # Uniform metal that touches a mesh needs that mesh for its currents.
         for order in (range(len(kinds)), range(len(kinds))[::-1]):
@@ -266,7 +267,7 @@ class Layout:
 
     def _is_uniform(self, axis: int) -> bool:
         def uniform() -> bool:
-            return not any(varies_along(pattern, axis) for pattern in self.patterns)
+            return not any(p.parts or varies_along(p, axis) for p in self.patterns)
 
         # A mesh with elements along the axis can follow a cell that happens to become uniform.
         if not self.plan.keep(("uniform", axis), uniform):
@@ -403,7 +404,7 @@ def _mirror(patterns: list[Pattern], axis: int) -> tuple[int | None, float]:
 def choose_frame(stack: Stack, k: float, unphased: bool) -> Frame:
     """One cell, or a centred rectangle if its walls are `unphased` and it has both mirrors."""
     frame = Frame.of(stack)
-    if unphased and (centred := frame.centred()):
+    if unphased and not part_sites(stack) and (centred := frame.centred()):
         patterns = [Pattern(layer, stack, centred, k) for layer in stack.layers]
         if all(_mirror(patterns, axis)[0] is not None for axis in (0, 1)):
             return centred

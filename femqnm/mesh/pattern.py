@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from femqnm.cells.contours import Points
-from femqnm.cells.materials import Material
+from femqnm.cells.materials import AIR, Material
+from femqnm.cells.part_sites import sites_in
+from femqnm.cells.parts import Part
 from femqnm.cells.shapes import Rectangle
 from femqnm.cells.stack import Layer, Stack
 from femqnm.mesh.conductors import Conductor
@@ -40,6 +42,7 @@ class Pattern:
       singular where it changes.
     - `volumes`: the conductors that are solved inside, as air that carries a current; and the
       dispersive dielectrics, whose `epsilon` is only their constant part.
+    - `parts`: the lumped parts. Each is an opening with a label of its own.
     """
 
     def __init__(self, layer: Layer, stack: Stack, frame: Frame, k: float) -> None:
@@ -54,6 +57,11 @@ class Pattern:
         self.narrowest = min((shape.extent()[0] for shape in shapes), default=math.inf)
         self.outlines = [Curves.of(s.contours()).shifted(c) for s in shapes for c in frame.copies]
         self.materials = [layer.material, *(s.material for s in shapes for _ in frame.copies)]
+        self.parts = {site.index + 1: site for site in sites_in(layer)}
+        if self.parts:
+            fills = (m for m in self.materials if not (m.metal or isinstance(m, Part)))
+            fill = next(fills, AIR)
+            self.materials = [fill if isinstance(m, Part) else m for m in self.materials]
         self.metal = np.array([material.metal for material in self.materials])
         self.epsilon = np.array([_principal(material) for material in self.materials])
         size = max(frame.period)
@@ -72,6 +80,7 @@ class Pattern:
             for material, conductor in zip(self.materials, self.conductors, strict=True)
         ]
         self.names = np.array([keys.index(key) for key in keys])
+        self.names[list(self.parts)] = list(self.parts)
 
     def with_volumes(self, labels: list[int], k: float) -> Pattern:
         """The same, with the conductors of these labels solved inside."""
@@ -222,7 +231,10 @@ class Pattern:
     @property
     def dielectrics(self) -> Any:
         """The permittivities that show, shape (material, axis)."""
-        return self.epsilon[[label for label in self.present if not self.metal[label]]]
+        openings = [label for label in self.present if not self.metal[label]]
+        return self.epsilon[
+            [label for label in openings if label not in self.parts] or openings[:1]
+        ]
 
     @property
     def mixes_polarizations(self) -> bool:
@@ -238,14 +250,26 @@ class Pattern:
 
     def mirrors(self, axis: int, position: float) -> bool:
         """Whether the pattern is its own image in the line where coordinate `axis` = position."""
+        if any(site.angle % 90 for site in self.parts.values()):
+            return False
         if self.uniform:
             return True
         points, labels = self._probes
+        alike = self._alike
         image = (2 * position - points.conj()) if axis == 0 else (2j * position + points.conj())
         # A few of the points are enough to rule out most lines.
         few = slice(None, None, 1 + len(points) // _FEW_PROBES)
         parts = [few, slice(None)] if len(points) > 10 * _FEW_PROBES else [slice(None)]
-        return all((self.labels(image[part]) == labels[part]).all() for part in parts)
+        return all((alike[self.labels(image[part])] == alike[labels[part]]).all() for part in parts)
+
+    @property
+    def _alike(self) -> Ints:
+        """For each label, the first one that its mirror image may have: that of an equal part."""
+        alike = np.arange(len(self.materials))
+        first: dict[object, int] = {}
+        for label, site in self.parts.items():
+            alike[label] = first.setdefault((site.part.values, site.angle), label)
+        return alike
 
 
 def _conductor(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 
 from femqnm.cells.dispersion import TERM_KEYS
+from femqnm.cells.parts import Part
 from femqnm.cells.shapes import AIR, Material
 from femqnm.cells.stack import Incidence, Port
 
@@ -26,6 +27,8 @@ def entry_name(out: int, into: int, ports: int) -> str:
 
 def material_name(material: Material) -> str:
     """Such as "metal", "air" or "ε 3.55, tan δ 0.0027"."""
+    if isinstance(material, Part):
+        return str(material)
     if material.sheet_resistance:
         return f"film of {material.sheet_resistance:.4g} Ω/sq"
     if material.metal:

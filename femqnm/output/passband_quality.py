@@ -24,7 +24,7 @@ def passbands(verdict: Verdict) -> list[Requirement]:
     """One requirement for each band that the surface passes; without any, for each that it has."""
     every = verdict.mask.requirements
     passed = [each for each in every if each.measure.key == "insertion_loss"]
-    by_band = {(each.start_ghz, each.stop_ghz): each for each in passed or every}
+    by_band = {(each.start_ghz, each.stop_ghz, each.state[:1]): each for each in passed or every}
     return list(by_band.values())[:_MOST_BANDS]
 
 
@@ -34,7 +34,8 @@ def quality_measures(verdict: Verdict) -> list[Measure]:
         return [ReturnLoss(10.0)]
     curve, band = verdict.curves[0], passbands(verdict)[0]
     kind = ReflectionPhase if curve.scattering.metal_back else InsertionPhase
-    phases = curve.levels(kind((-179.0, 179.0)), "TM")[band.covers(curve.frequency_ghz)]
+    phases = curve.levels(kind((-179.0, 179.0)), "TM", state=band.state[:1])
+    phases = phases[band.covers(curve.frequency_ghz)]
     middle = round(float(np.degrees(np.angle(np.exp(1j * np.radians(phases)).mean()))))
     if kind is ReflectionPhase and middle < -90:  # near a metal plate's, which is called 180
         middle += 360
@@ -47,11 +48,11 @@ def quality_rows(verdict: Verdict) -> list[list[str]]:
     rows = [["band", "wave", *(f"{measure.label} ({measure.unit})" for measure in measures)]]
     for band in passbands(verdict):
         for wave in verdict.exposure.polarizations:
-            row = [band.band_text, wave]
+            row = [", ".join([band.band_text, *band.state[:1]]), wave]
             for measure in measures:
                 levels = np.concatenate(
                     [
-                        curve.levels(measure, wave)[band.covers(curve.frequency_ghz)]
+                        curve.levels(measure, wave, state=band.state[:1])[band.covers(curve.frequency_ghz)]
                         for curve in verdict.curves_of(band)
                     ]
                 )

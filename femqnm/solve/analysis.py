@@ -97,7 +97,7 @@ class Analysis:
         sweeper, radius = self._sweeper(), self._k * (reach / self.near if reach else _REACH)
         mesh = sweeper.mesh
         with tuned_threads():
-            if any(mesh.tilt.axes) or sweeper.model.hard.any():
+            if any(mesh.tilt.axes) or sweeper.model.hard.any() or sweeper.model.has_parts:
                 return self._reduced_modes(sweeper, count, radius)
             search = ModeSearch(self._k, count, self.ports, choose_backend(self._backend))
             search.look(mesh, self._k, count + 1, radius)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from femqnm.cells import quantities
 from femqnm.cells.keys import choice
+from femqnm.cells.part_sites import check_models_cover
 from femqnm.cells.quantities import Quantity
 from femqnm.cells.stack import Incidence, Stack, Structure
 from femqnm.door import present
@@ -114,6 +115,7 @@ def sweep_angles(
     stack = replace(stack, ports=None) if all_ports else stack
     stacks = [_turned(stack, angle, plane, polarization) for plane in planes for angle in given]
     band = quantities.frequency(start, "start"), quantities.frequency(stop, "stop")
+    check_models_cover(stack, *band)
     task = partial(
         _sweep_together,
         frequencies=sweep_frequencies(*band, points),

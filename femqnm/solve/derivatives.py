@@ -149,7 +149,7 @@ class _Differences:
     def towards(self, moved: Discretisation) -> list[Array]:
         """The changes of poles in GHz, of ratios and of each light's S."""
         old, k, model = self.sweeper.lights, self.wanted.k, moved.model(self.sweeper.families[0][0])
-        new = [TiltedLight(moved, a, b.ports) for a, b in zip(moved.lights, old, strict=True)]
+        new = self.sweeper.lights_on(moved, moved.lights, self.sweeper.ports)
         outer = np.array([light.through(model, k)[0] for light in new])
         outer -= [light.through(self.sweeper.model, k)[0] for light in old]
         totals = [*np.zeros((2, len(self.wanted.poles)), complex), outer]
@@ -186,7 +186,8 @@ def _partial(differences: _Differences, build: Builder, x: Array, index: int) ->
             lights = mesh.lights if len(mesh.lights) > 1 else [beside.incidence]
             fresh = Discretisation(beside, mesh.k, accuracy, mesh.memory_gb, lights=lights)
             moved = fresh.moved(_shifted(build, x, index, (_NUDGE + 1) * step))
-            sweeper = Sweeper(fresh, *(light.ports for light in differences.sweeper.lights))
+            former = differences.sweeper
+            sweeper = Sweeper(fresh, *former.ports, in_states=former.in_states)
             return [
                 change / step for change in _Differences(sweeper, differences.wanted).towards(moved)
             ]

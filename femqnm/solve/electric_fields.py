@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from femqnm.cells import quantities
 from femqnm.cells.keys import shown
+from femqnm.cells.part_sites import check_models_cover, part_sites
 from femqnm.cells.quantities import Quantity
 from femqnm.cells.stack import Port, Stack
 from femqnm.constants import VACUUM_IMPEDANCE, WAVENUMBER_PER_GHZ
@@ -116,6 +117,7 @@ def mode_field(
     """
     near = quantities.frequency(near, "near")
     stack, k = pinned(as_stack(cell), near), near * WAVENUMBER_PER_GHZ
+    check_models_cover(stack, near, near)
     if takes_full_path(stack, method):
         if fields := _full_mode_fields(stack, k, 1, accuracy, max_memory_gb):
             return fields[0]
@@ -160,6 +162,9 @@ def fields_at_poles(stack: Stack, poles: Iterable[complex], accuracy: str) -> li
     with tuned_threads():
         mesh = Discretisation(stack, k, resolve_accuracy(accuracy))
         search.look(mesh, k, len(wanted) + 1, abs(wanted - k).max() + 0.1 * k)
+        if part_sites(stack):
+            search.guesses = (1.001 * wanted).tolist()
+            search.look_at_guesses(mesh)
     if not search.roots:
         raise SolverError(f"No mode was found at accuracy {accuracy}.")
     roots = sorted(search.roots[: len(wanted)], key=lambda root: root.k.real)
@@ -208,6 +213,7 @@ def driven_field(
     The wave's phase is 0 at x = y = 0 on the face that it reaches first.
     """
     frequency, stack = quantities.frequency(frequency, "frequency"), as_stack(cell)
+    check_models_cover(stack, frequency, frequency)
     k = frequency * WAVENUMBER_PER_GHZ
     full = takes_full_path(stack, method)
     mesh = None if full else Discretisation(stack, k, resolve_accuracy(accuracy), max_memory_gb)

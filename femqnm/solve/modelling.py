@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from femqnm.cells.part_sites import part_sites
 from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Stack
 from femqnm.constants import WAVENUMBER_PER_GHZ
@@ -234,7 +235,9 @@ def _without_modes_past_thresholds(found: Modes, near: float, notes: list[str]) 
 
 
 def _has_film(stack: Stack) -> bool:
-    """Whether the cell has a resistive sheet or a Debye term, which have no lossless limit."""
+    """Whether the cell has a film, a part or a Debye term, which have no lossless limit."""
+    if part_sites(stack):
+        return True
     parts = [stack] if isinstance(stack, SolidCell) else stack.layers
     materials = [material for part in parts for material in part.materials]
     return any(getattr(m, key, None) for m in materials for key in ("sheet_resistance", "debye"))

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femqnm.cells.keys import choice
+from femqnm.cells.part_sites import check_models_cover, part_sites
 from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Incidence, Port, Stack
 from femqnm.constants import WAVENUMBER_PER_GHZ
@@ -20,6 +21,7 @@ from femqnm.fem.sheets.plan import RESOLUTIONS
 from femqnm.solve.panels.layered_method import LayeredMethod
 from femqnm.solve.panels.method import Method, PanelProblem
 from femqnm.solve.panels.sheet_method import SheetMethod
+from femqnm.solve.panels.state_method import StateMethod, share_a_solve
 from femqnm.solve.ports import azimuth_of, ports_of
 from femqnm.threads import tuned_threads
 
@@ -34,6 +36,9 @@ class Panel:
 
     `like` is a panel of a nearby stack. Its discrete choices are kept where they fit, so that S
     varies smoothly from one panel to the next. Without it, every choice is made afresh.
+
+    With `in_states`, a tunable stack is solved in each of its states. Their matrices of S then
+    stand side by side, along the axis `in`.
     """
 
     def __init__(
@@ -45,9 +50,11 @@ class Panel:
         *,
         like: Panel | None = None,
         memory_gb: float | None = None,
+        in_states: bool = False,
     ) -> None:
         self.lights = tuple(lights)
-        self.stack = replace(stack, incidence=self.lights[0])
+        self._in_states = in_states
+        self.stack = self._as_solved(replace(stack, incidence=self.lights[0]))
         self.ports = _shared_ports(stack, self.lights, top_ghz)
         accuracy = choice(accuracy, RESOLUTIONS, "accuracy")
         problem = PanelProblem(self.stack, self.lights, self.ports, top_ghz, accuracy, memory_gb)
@@ -68,6 +75,7 @@ class Panel:
         """
         frequencies = np.array(frequencies_ghz, dtype=float, ndmin=1)
         lights = self.lights if lights is None else tuple(lights)
+        check_models_cover(self.stack, frequencies.min() * _BRIM, frequencies.max() / _BRIM)
         with tuned_threads():
             s = self._serving(frequencies, lights).s(frequencies, lights)
         if not np.isfinite(s).all():
@@ -83,12 +91,21 @@ class Panel:
         """
 
         def lit(values: Array) -> Stack:
-            return replace(build(values), incidence=self.stack.incidence, ports=self.stack.ports)
+            stack = self._as_solved(build(values))
+            return replace(stack, incidence=self.stack.incidence, ports=self.stack.ports)
 
         frequencies = np.array(frequencies_ghz, dtype=float, ndmin=1)
         with tuned_threads():
             method = self._serving(frequencies, self.lights)
             return method.slopes(lit, np.array(x, dtype=float, ndmin=1), frequencies)
+
+    def _as_solved(self, stack: Stack) -> Stack:
+        """Without its states, or else with the layers of the first, for which it is meshed."""
+        if not stack.states:
+            return stack
+        if self._in_states:
+            return replace(stack, layers=stack.states[0].layers)
+        return replace(stack, states=())
 
     def _serving(self, frequencies: Array, lights: tuple[Incidence, ...]) -> Method:
         """The panel's method, or a fresh one for points beyond the range that it was made for."""
@@ -127,6 +144,8 @@ def _choose_method(problem: PanelProblem, like: Method | None) -> Method:
         from femqnm.solve.panels.full_method import FullMethod  # slow to import
 
         return FullMethod(problem, like if isinstance(like, FullMethod) else None)
+    if problem.stack.states and not (part_sites(problem.stack) and share_a_solve(problem.stack)):
+        return StateMethod(problem, like if isinstance(like, StateMethod) else None, _choose_method)
     with suppress(NotCovered):
         return SheetMethod(problem, like if isinstance(like, SheetMethod) else None)
     if isinstance(like, LayeredMethod) and like.problem.accuracy == problem.accuracy:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Generic
 
 import numpy as np
 
+from femqnm.cells.part_sites import check_models_cover
 from femqnm.cells.stack import Stack
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import SolverError
@@ -93,6 +94,7 @@ class ModeProblem(Problem[Modes]):
                 f"ports were found round {self.near:g} GHz ({poles}); lower the count or move "
                 "`near`"
             )
+        check_models_cover(self.stack, found.poles.real.min(), found.poles.real.max())
         return replace(found, origin=(self, level))
 
     def fixed_angle_notes(self) -> list[str]:

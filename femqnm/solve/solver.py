@@ -13,6 +13,7 @@ import numpy as np
 from femqnm.cells import quantities
 from femqnm.cells.files.loading import load_cell
 from femqnm.cells.keys import choice
+from femqnm.cells.part_sites import check_models_cover
 from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Stack, Structure
 from femqnm.errors import AccuracyWarning, InputError
@@ -104,6 +105,7 @@ def mode_problem(
     near, count = quantities.frequency(near, "near"), whole_number(count, "count")
     if count > _MOST_MODES:
         raise InputError(f"count must be at most {_MOST_MODES}; got {count}")
+    check_models_cover(stack, near, near)
     full = takes_full_path(stack, method)
     return ModeProblem(
         stack=stack, full=full, memory_gb=memory_gb, near=near, count=count, backend=backend
@@ -122,6 +124,7 @@ def sweep_problem(
     """The arguments of `sweep`, checked."""
     stack = replace(as_stack(cell), ports=None) if all_ports else as_stack(cell)
     frequencies, full = sweep_frequencies(start, stop, points), takes_full_path(stack, method)
+    check_models_cover(stack, frequencies.min(), frequencies.max())
     return SweepProblem(
         stack=stack,
         full=full,

@@ -55,17 +55,41 @@ def is_touchstone(text: str, suffix: str) -> bool:
 def from_touchstone(text: str, suffix: str, hints: ReadingHints) -> tuple[Real, Real]:
     """Frequencies in GHz and |S21|, in the order of the file."""
     parts = _parts(text)
+    frequencies, s = _network(parts, suffix)
+    ports = s.shape[1]
+    names = parts.keywords.get("mixed-mode order", "").split()
+    if len(names) != ports:
+        names = [parts.names.get(number, str(number)) for number in range(1, ports + 1)]
+    f = in_ghz(frequencies, hints.unit or parts.options.get("unit", "ghz"))
+    return f, from_matrix(s, names, hints)
+
+
+def network_of(text: str, suffix: str) -> tuple[Real, Complex, Real]:
+    """Frequencies in GHz, s[frequency, out, in] for exp(+jwt), and each port's reference."""
+    parts = _parts(text)
+    frequencies, s = _network(parts, suffix)
+    ohms = np.broadcast_to(_references(parts, s.shape[1]), s.shape[1])
+    return in_ghz(frequencies, parts.options.get("unit", "ghz")), s, ohms
+
+
+def _network(parts: _Parts, suffix: str) -> tuple[Real, Complex]:
+    """Frequencies in the file's unit, and S."""
     if not parts.data:
         raise InputError("this Touchstone file holds no frequencies. Export it again.")
     ports, records = _records(parts, suffix)
     s = _matrices(_complex(records[:, 1:], parts), ports, parts.keywords)
     if (parameter := parts.options.get("parameter", "s")) != "s":
         s = _scattering(s, parameter, parts)
-    names = parts.keywords.get("mixed-mode order", "").split()
-    if len(names) != ports:
-        names = [parts.names.get(number, str(number)) for number in range(1, ports + 1)]
-    f = in_ghz(records[:, 0], hints.unit or parts.options.get("unit", "ghz"))
-    return f, from_matrix(s, names, hints)
+    return records[:, 0], s
+
+
+def _references(parts: _Parts, ports: int) -> list[float]:
+    references = _numbers(parts.keywords.get("reference") or parts.options.get("r") or "50", 0)
+    if len(references) not in (1, ports) or not all(0 < ohms < math.inf for ohms in references):
+        raise InputError(
+            f"it needs one positive reference impedance, or {ports}; got {references}."
+        )
+    return references
 
 
 def _parts(text: str) -> _Parts:
@@ -216,13 +240,8 @@ def _scattering(matrices: Complex, parameter: str, parts: _Parts) -> Complex:
     signs = np.array({"z": [1] * ports, "y": [-1] * ports, "h": [1, -1], "g": [-1, 1]}[parameter])
     if len(signs) != ports:
         raise InputError(f"{name} parameters are for 2 ports, not {ports}. Export S parameters.")
-    references = [1.0]  # version 1 holds normalised values
-    if "version" in parts.keywords:
-        references = _numbers(parts.keywords.get("reference") or parts.options["r"] or "50", 0)
-    if len(references) not in (1, ports) or not all(0 < ohms < math.inf for ohms in references):
-        raise InputError(
-            f"it needs one positive reference impedance, or {ports}; got {references}."
-        )
+    # Version 1 holds normalised values.
+    references = _references(parts, ports) if "version" in parts.keywords else [1.0]
     scales = np.power(references, -signs / 2)
     normalised, identity = scales[:, None] * matrices * scales, np.eye(ports)
     try:

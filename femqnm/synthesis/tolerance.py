@@ -84,6 +84,9 @@ def tolerance(
     limits |= {key: limit for key, limit in given.items() if limit is not _THE_DESIGNS}
     offset = size(limits.pop("registration"), "registration", zero=True)
     mask = source.mask if theta is None else source.mask.over(read_theta(theta, "theta"))
+    if source.stack.states and offset:
+        raise InputError("registration cannot be studied in a cell with [states]. Leave it out.")
+    losses = losses or bool(source.stack.states)
     real = source.real or losses or offset > 0 or not mask.is_two_port
     stack = source.stack if real else with_ports(source.stack).lossless()
     process = plan_process(stack, **limits)

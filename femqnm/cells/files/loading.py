@@ -51,7 +51,7 @@ def read_tables(path: str | os.PathLike[str]) -> dict[str, Any]:
 def _anchor(node: object, folder: Path) -> None:
     """A relative path begins at the cell file's folder. One typed on Windows will do too."""
     for key, value in node.items() if isinstance(node, dict) else ():
-        if key in ("file", "dxf") and isinstance(value, str) and "\0" not in value:
+        if key in ("file", "dxf", "touchstone") and isinstance(value, str) and "\0" not in value:
             paths = [folder / os.path.expanduser(v) for v in (value, value.replace("\\", "/"))]
             node[key] = str(next(filter(os.path.exists, paths), paths[0]))  # type: ignore[index]
         for entry in value if isinstance(value, list) else [value]:

@@ -26,6 +26,7 @@ from femqnm.cells.materials import (
     read_roughness,
     unsupported,
 )
+from femqnm.cells.parts import VALUE_UNITS, as_part, check_part_keys, names_a_part
 from femqnm.cells.quantities import (
     ANGLE_UNITS,
     LENGTH_UNITS,
@@ -45,6 +46,7 @@ from femqnm.errors import InputError
 MOST_PARAMETERS = 200
 _STACK_KEYS = ("kind", "period", "lattice", "front", "back", "conductivity", "roughness", "layer")
 _ANY_UNIT = {**LENGTH_UNITS, **ANGLE_UNITS}
+_PART_UNITS = {unit: size for units in VALUE_UNITS.values() for unit, size in units.items()}
 
 
 class StackKind(Kind):
@@ -111,8 +113,9 @@ def read_layered(
 
 
 def read_parameter(value: object, name: str, period: float | None) -> float:
-    """A parameter's value, which may be a length, an angle or a plain number."""
-    return quantity(value, f"parameters.{name}", _ANY_UNIT | ({"a": period} if period else {}))
+    """A parameter's value, which may be a length, an angle, a part's value or a plain number."""
+    units = _ANY_UNIT | _PART_UNITS | ({"a": period} if period else {})
+    return quantity(value, f"parameters.{name}", units)
 
 
 def _check_names(given: object) -> Mapping[str, Any]:
@@ -187,7 +190,21 @@ class _Reader:
     def _point(self, value: object, key: str) -> Any:
         return pair(value, key, self.length)
 
+    def _part(self, table: Mapping[str, Any], key: str) -> dict[str, Any]:
+        """A model's rows take the place of its file, so that a saved cell needs no other."""
+        check_part_keys(table, key)
+        if "touchstone" in table or "impedance" in table:
+            return as_part(table, key).entry()
+        values = {
+            name: read_linear(table[name], f"{key}.{name}", units, self.given)
+            for name, units in VALUE_UNITS.items()
+            if name in table
+        }
+        return {**table, **values}
+
     def material(self, value: object, key: str) -> Any:
+        if isinstance(value, Mapping) and names_a_part(value):
+            return self._part(value, key)
         if isinstance(value, Mapping):
             check_keys(value, MATERIAL_KEYS, key)
             if laminate := self._laminate(value.get("permittivity"), f"{key}.permittivity"):

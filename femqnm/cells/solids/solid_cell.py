@@ -48,6 +48,7 @@ class SolidCell(Stack):
     """
 
     layers: ClassVar[Any] = _NoLayers()  # type: ignore[misc]
+    states: ClassVar[Any] = ()  # type: ignore[misc]
     height: float = 0.0
     solids: tuple[Solid, ...] = ()
     material: Filling = AIR

@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     from femqnm.solve.angle_sweeps import sweep_angles
 
     result = sweep_angles(
-        args.cell,
+        solving.chosen_cell(args),
         [part for text in args.theta for part in text.split(",") if part.strip()],
         frequency(args.start, "--from"),
         frequency(args.stop, "--to"),

@@ -33,11 +33,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Check the input, solve, and report."""
-    from femqnm.cells.files.loading import load_cell
 
     subject, levels = _subject(args), solving.whole_number(args.levels, "--levels")
     limit, paths = solving.memory_limit(args), solving.destinations(args, MODES_SUFFIXES)
-    cell = load_cell(args.cell)
+    cell = solving.chosen_cell(args)
 
     from femqnm.solve.convergence.study import converge
 

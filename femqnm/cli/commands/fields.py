@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="FILE", help="write a picture: .png, .svg or .pdf")
     add("--max-memory", metavar="GB", help="refuse a solve that would need more memory than this")
     solving.add_method_argument(parser)
+    solving.add_state_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -42,11 +43,12 @@ def run(args: argparse.Namespace) -> int:
     }
     if args.at is None:
         near = frequency(args.near, "--near")
-        field = mode_field(args.cell, near, **options)
+        field = mode_field(solving.chosen_cell(args), near, **options)
     else:
         at, number = frequency(args.at, "--at"), solving.whole_number(args.port or "1", "--port")
-        port = numbered_port(args.cell, at, number, first=1)
-        field = driven_field(args.cell, at, port, **options)
+        cell = solving.chosen_cell(args)
+        port = numbered_port(cell, at, number, first=1)
+        field = driven_field(cell, at, port, **options)
     value = complex(field.frequency_ghz)
     written = [field.save(path) for path in paths]
     if not args.json:

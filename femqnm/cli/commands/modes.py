@@ -41,11 +41,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Check the input, solve, and report."""
-    from femqnm.cells.files.loading import load_cell
 
     near, count = frequency(args.near, "--near"), solving.whole_number(args.count, "--count")
     limit, paths = solving.memory_limit(args), solving.destinations(args, MODES_SUFFIXES)
-    band, cell = _model_band(args), load_cell(args.cell)
+    band, cell = _model_band(args), solving.chosen_cell(args)
 
     from femqnm.solve.solver import modes
 

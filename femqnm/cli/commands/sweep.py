@@ -55,7 +55,6 @@ def add_band_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Check the input, solve, and report."""
-    from femqnm.cells.files.loading import load_cell
 
     start, stop = solving.band(args)
     points = solving.whole_number(args.points, "--points")
@@ -63,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
     paths = solving.destinations(args, MODES_SUFFIXES if circular else SPECTRUM_SUFFIXES)
     for value in args.circular or ():
         read_polarization(value, "--circular")
-    cell = load_cell(args.cell)
+    cell = solving.chosen_cell(args)
 
     from femqnm.solve.solver import sweep, sweep_frequencies
 

@@ -18,6 +18,7 @@ import numpy as np
 
 from femqnm.fem.arrays import Array, Sparse, scattered_sum, times
 from femqnm.fem.layered.conductor_terms import conductor_terms
+from femqnm.fem.layered.part_terms import part_terms
 from femqnm.fem.layered.patterned_run import Numbering, PatternedRun
 from femqnm.fem.layered.thin_sheet import medium_of
 from femqnm.fem.layered.uniform import admittance
@@ -80,7 +81,8 @@ class StackOperator:
         self.symmetric = walls[0].real and walls[1].real  # and on the lines as well
         lossy_ends = any(isinstance(end, Conductor) for gap in self.gaps for end in gap.ends)
         lossy_layers = any(np.iscomplexobj(p.epsilon) or p.lossy_metal for p in layout.patterns)
-        self.lossless = not (lossy_ends or lossy_layers or self.hard.any())
+        self.has_parts = any(pattern.parts for pattern in layout.patterns)
+        self.lossless = not (lossy_ends or lossy_layers or self.has_parts or self.hard.any())
 
     def _walk(self, meshes: dict[LayerRun, RunMesh], numbering: Numbering) -> None:
         """Go from front to back, closing a gap at each group or wall."""
@@ -154,10 +156,10 @@ class StackOperator:
 
     @cached_property
     def metal(self) -> dict[Surface, Sparse]:
-        """The matrix on the meshed unknowns that each admittance of lossy metal multiplies."""
+        """The matrix on the meshed unknowns that each admittance of metal or a part multiplies."""
         parts: dict[Surface, list[tuple[Array, Sparse]]] = {}
         for group in self.groups:
-            for key, numbers, matrix in conductor_terms(group):
+            for key, numbers, matrix in (*conductor_terms(group), *part_terms(group)):
                 parts.setdefault(key, []).append((numbers, matrix))
         return {key: scattered_sum(blocks, self.meshed) for key, blocks in parts.items()}
 

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from femqnm.cells.materials import METAL, Material
+from femqnm.cells.part_sites import part_sites
 from femqnm.cells.stack import Layer, Stack
 from femqnm.fem.arrays import Array, real_if_exact
 from femqnm.fem.layered.uniform.admittance import Medium
@@ -116,6 +117,8 @@ def read_stack(stack: Stack) -> Drawing:
         raise NotCovered("the lattice is skew")
     if any(m.is_dispersive for layer in stack.layers if layer.thickness for m in layer.materials):
         raise NotCovered("a material is dispersive")
+    if part_sites(stack):
+        raise NotCovered("it has lumped parts")
     sheets, origins = [], []
     runs: list[list[Medium]] = [[]]
     for layer in stack.layers:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from femqnm.fem.arrays import Array, Sparse
 from femqnm.fem.volume.forms import assembled
@@ -40,6 +41,15 @@ def traces(space: NedelecSpace, chosen: Array, count: int) -> Iterator[Traces]:
             rule * np.linalg.norm(np.cross(tangents[..., 0], tangents[..., 1]), axis=-1),
             tangents @ np.linalg.inv(metric) @ along,
         )
+
+
+def surface_integral(space: NedelecSpace, chosen: Array, direction: Array) -> Sparse:
+    """The row that integrates E_t . direction over some faces."""
+    row = np.zeros(space.size + 1)
+    for trace in traces(space, chosen, space.element.maxdeg + 1):
+        integrals = np.einsum("fp,c,fpcn->fn", trace.weights, direction, trace.values)
+        np.add.at(row, trace.dofs, integrals)
+    return scipy.sparse.csr_matrix(row[:-1])
 
 
 def surface_mass(space: NedelecSpace, chosen: Array) -> Sparse:

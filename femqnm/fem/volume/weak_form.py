@@ -14,8 +14,9 @@ from femqnm.constants import VACUUM_IMPEDANCE
 from femqnm.fem.arrays import Array, Sparse
 from femqnm.fem.volume.forms import volume_matrices
 from femqnm.fem.volume.space import NedelecSpace
-from femqnm.fem.volume.traces import surface_mass
+from femqnm.fem.volume.traces import surface_integral, surface_mass
 from femqnm.mesh.volume.conducting_bodies import ConductingVolume, DispersiveVolume
+from femqnm.mesh.volume.part_films import PartFilm
 
 
 class FormTerm(NamedTuple):
@@ -58,11 +59,21 @@ def form_terms(space: NedelecSpace) -> list[FormTerm]:
         currents = volume_matrices(space, 0 * region, region)[1]
         terms.append(FormTerm(currents, partial(medium.admittance, "volume")))
     for number, metal in enumerate(mesh.materials):
-        if isinstance(metal, Material) and (metal.conductivity or metal.sheet_resistance):
+        if isinstance(metal, PartFilm):
+            terms.append(_part_term(space, metal, mesh.surfaces == number))
+        elif isinstance(metal, Material) and (metal.conductivity or metal.sheet_resistance):
             terms.append(
                 FormTerm(surface_mass(space, mesh.surfaces == number), partial(_admittance, metal))
             )
     return terms[:2] + [term for term in terms[2:] if term.matrix.nnz]
+
+
+def _part_term(space: NedelecSpace, film: PartFilm, faces: Array) -> FormTerm:
+    """The square of a part's voltage. Each of its `faces` is listed by two elements."""
+    site = film.site
+    direction = np.array([site.direction.real, site.direction.imag, 0.0])
+    voltage = surface_integral(space, faces, direction) / (2 * film.sides * site.width)
+    return FormTerm((voltage.T @ voltage).tocsr(), partial(site.admittance, "part"))
 
 
 def _power(factor: complex, exponent: int, k: Array) -> Array:

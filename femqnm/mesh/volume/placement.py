@@ -10,9 +10,11 @@ from scipy.spatial import KDTree
 from femqnm.cells.solids.tensor_material import tensors_of
 from femqnm.mesh.volume.bodies import Body, Prism, Reals
 from femqnm.mesh.volume.domain import Domain
+from femqnm.mesh.volume.part_films import PartFilm
 from femqnm.mesh.volume.scene import Scene
 
 _ALIKE = 1e-6  # periods
+_CUT_PART = 1000  # a wall through a lumped part counts as one through this many bodies
 
 
 def place_domain(scene: Scene, standing: tuple[bool, ...], buffer: float) -> Domain:
@@ -20,8 +22,10 @@ def place_domain(scene: Scene, standing: tuple[bool, ...], buffer: float) -> Dom
     lattice = np.array(scene.cell.vectors)
     bodies = [body for body in scene.bodies if np.isfinite(body.bounds).all()]
     square = not (lattice[0, 1] or lattice[1, 0])
+    # A part's voltage is summed over all of it, so it needs the whole cell.
+    halved = square and not any(isinstance(body.material, PartFilm) for body in bodies)
     mirrors = [
-        _mirror(scene, bodies, axis) if square and standing[axis] else None for axis in (0, 1)
+        _mirror(scene, bodies, axis) if halved and standing[axis] else None for axis in (0, 1)
     ]
     starts = [
         _clear_place(bodies, lattice, axis) if mirror is None else mirror / lattice[axis, axis]
@@ -83,7 +87,8 @@ def _clear_place(bodies: list[Body], lattice: Reals, axis: int) -> float:
     marks = np.unique(np.round(np.concatenate([extents.ravel(), *corners]) % 1, 9))
     gaps = np.diff(marks, append=marks[0] + 1)
     middles = marks + gaps / 2
-    cuts = ((middles[:, None] - extents[:, 0]) % 1 < extents[:, 1] - extents[:, 0]).sum(axis=1)
+    costs = [_CUT_PART if isinstance(body.material, PartFilm) else 1 for body in bodies]
+    cuts = ((middles[:, None] - extents[:, 0]) % 1 < extents[:, 1] - extents[:, 0]) @ costs
     return float(
         middles[np.argmax(np.round(np.minimum(gaps, 0.2) / (1 + 3 * cuts), 6) + 1e-7 * gaps)] % 1
         - 1

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from femqnm.cells.materials import AIR, METAL, Material
+from femqnm.cells.part_sites import sites_in
+from femqnm.cells.parts import Part
 from femqnm.cells.shapes import Circle, Rectangle, Shape
 from femqnm.cells.solids.solid import AXES, Solid
 from femqnm.cells.solids.solid_cell import SolidCell
@@ -16,6 +18,7 @@ from femqnm.errors import InputError
 from femqnm.mesh.volume.bodies import Ball, Body, Frustum, Prism, Reals
 from femqnm.mesh.volume.cad.step_body import step_bodies
 from femqnm.mesh.volume.contacts import with_clear_contacts
+from femqnm.mesh.volume.part_films import PartFilm
 
 MODEL_PERIOD = 10.0  # in gmsh's units, whose tolerances are absolute
 _SAME = 1e-8  # periods
@@ -86,10 +89,15 @@ def _layer_bodies(stack: Stack) -> list[Body]:
     for number, layer in enumerate(stack.layers):
         name, high = f"layer[{number}]", low + layer.thickness
         bodies.append(Prism(name, layer.material, (), low, high, sheet=number))
-        bodies += [
-            replace(_prism(f"{name}.shapes[{i}]", shape, shape.material, low, high), sheet=number)
-            for i, shape in enumerate(layer.shapes)
-        ]
+        sites = {site.index: site for site in sites_in(layer, number)}
+        fill = next((m for m in layer.materials if not (m.metal or isinstance(m, Part))), AIR)
+        for index, shape in enumerate(layer.shapes):
+            spans: list[tuple[Material, float, float]] = [(shape.material, low, high)]
+            if index in sites:  # an opening, with a film on each of the sheet's faces
+                film = PartFilm(sites[index], len({low, high}))
+                spans = [(fill, low, high)] * (high > low) + [(film, z, z) for z in {low, high}]
+            prisms = (_prism(f"{name}.shapes[{index}]", shape, *span) for span in spans)
+            bodies += [replace(prism, sheet=number) for prism in prisms]
         low = high
     return bodies
 

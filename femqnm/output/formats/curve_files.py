@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.solve.ports import port_impedances
 from femqnm.solve.results import Spectrum
@@ -19,20 +21,23 @@ def spectra_of(result: Any) -> dict[str, Spectrum]:
     found = {}
     for curve in _chosen(verdict) if result.is_proved else ():
         assert curve.s is not None and verdict.accuracy is not None
-        stack = replace(result.cell.stack(), incidence=curve.light)
-        impedance = port_impedances(stack, verdict.ports, curve.frequency_ghz * WAVENUMBER_PER_GHZ)
+        lit = replace(result.cell.stack(), incidence=curve.light)
+        impedance = port_impedances(lit, verdict.ports, curve.frequency_ghz * WAVENUMBER_PER_GHZ)
         angles = f"theta{abs(curve.light.theta):.4g}-phi{curve.light.phi:.4g}"
-        found[f"{angles}.s{len(verdict.ports)}p"] = Spectrum(
-            frequency_ghz=curve.frequency_ghz,
-            s=curve.s,
-            ports=verdict.ports,
-            impedance=impedance,
-            stack=stack,
-            accuracy=verdict.accuracy,
-            unknowns=0,
-            sweep_error=0.0,
-            warnings=verdict.warnings,
-        )
+        stacks = lit.each_state()
+        for place, s in enumerate(np.split(curve.s, len(stacks), axis=-1)):
+            state = f"-state{place + 1}" if lit.states else ""
+            found[f"{angles}{state}.s{len(verdict.ports)}p"] = Spectrum(
+                frequency_ghz=curve.frequency_ghz,
+                s=s,
+                ports=verdict.ports,
+                impedance=impedance,
+                stack=stacks[place],
+                accuracy=verdict.accuracy,
+                unknowns=0,
+                sweep_error=0.0,
+                warnings=verdict.warnings,
+            )
     return found
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from femqnm.cells.parts import Part
+from femqnm.cells.materials import Material
 from femqnm.cells import artwork
 from femqnm.cells.contours import Contour, area_and_length
 from femqnm.cells.files.text import replacing
@@ -82,15 +84,20 @@ def _layers(stack: Stack, only: int | None) -> dict[str, list[Contour]]:
         if any(map(artwork.is_copper, sheet.layer.materials)):
             add(f"COPPER_{sheet.number}", [found.get(METAL, [])])
         add(f"RESISTIVE_{sheet.number}", [c for key, c in found.items() if key.sheet_resistance])
+        add(f"PART_{sheet.number}", [c for key, c in found.items() if isinstance(key, Part)])
     for number, layer in enumerate(stack.layers, 1):
         if only is None and layer.thickness > 0 and layer.shapes:
             found = artwork.outlines(layer, stack.vectors)
-            add(f"DIELECTRIC_{number}", [c for k, c in found.items() if k != AIR and not k.metal])
+            add(f"DIELECTRIC_{number}", [c for k, c in found.items() if k != AIR and _insulates(k)])
             if artwork.has_vias(stack, number - 1):
                 add(f"VIA_{number}", [found.get(METAL, [])])
     if not layers:
         raise InputError("The cell has no metal and no patterned layer, so there is no layout.")
     return layers
+
+
+def _insulates(material: Material) -> bool:
+    return not (material.metal or isinstance(material, Part))
 
 
 def _add_copies(space: Any, loop: Repeated, layer: str) -> None:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from femqnm.cells.part_sites import part_sites
+from femqnm.errors import InputError
 from femqnm.cells.files.text import replacing
 from femqnm.cells.quantities import frequency
 from femqnm.constants import WAVENUMBER_PER_GHZ
@@ -40,6 +42,10 @@ def export_mesh(
 
     path = check_destination(path, MESH_SUFFIXES)
     stack, k = as_stack(cell), frequency(near, "near") * WAVENUMBER_PER_GHZ
+    if part_sites(stack):
+        raise InputError(
+            "A mesh file cannot hold lumped parts. Export the cell as STEP, which names their faces."
+        )
     if takes_full_path(stack, method):
         from femqnm.output.formats.solid_files import quadratic_mesh
         from femqnm.solve.volume.full_problem import whole_cell_mesh

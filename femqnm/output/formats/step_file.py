@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from femqnm.mesh.volume.part_films import PartFilm
 from femqnm.cells.artwork import as_circle, outlines
 from femqnm.cells.contours import Contour, along, backwards, sides_of
 from femqnm.cells.overlay.overpaint import nested
@@ -86,6 +87,8 @@ def _write(gmsh: Any, path: Path) -> None:
 
 
 def _name(material: Material) -> str:
+    if isinstance(material, PartFilm):
+        return f"part{material.site.layer}_{material.site.index}"
     if material.sheet_resistance:
         return f"resistive{material.sheet_resistance:.6g}ohm"
     if material.metal:

@@ -15,6 +15,7 @@ from matplotlib.path import Path
 from matplotlib.typing import ColorType
 from shapely.geometry.base import BaseGeometry
 
+from femqnm.cells.parts import Part
 from femqnm.cells import artwork
 from femqnm.cells.contours import Contour, straight
 from femqnm.cells.lattice import Vectors
@@ -27,6 +28,7 @@ from femqnm.output.plots.dimensions import add_dimensions, describe
 from femqnm.output.plots.figures import COPPER, GREY, INK, new_figure
 
 MAX_PLANS = 12
+_PART = "#7b3294"
 _OWN_METAL = "#e3b98f"
 _PLAN, _CAPTION, _ROW = 2.9, 0.5, 0.21  # inches
 
@@ -77,6 +79,8 @@ def region_path(region: BaseGeometry) -> Path:
 
 def material_color(material: Material) -> ColorType:
     """Copper, a paler tone for a metal of its own, grey for a film, and blues for dielectrics."""
+    if isinstance(material, Part):
+        return _PART
     if material.metal:
         return GREY if material.sheet_resistance else COPPER if material == METAL else _OWN_METAL
     if material == AIR:

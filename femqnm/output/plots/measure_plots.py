@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -60,7 +61,7 @@ def plot_quality(result: Any, *, window: bool = True) -> Figure:
             axes = figure.add_subplot(grid[row, column])
             curves, edges = verdict.curves_of(band), (band.start_ghz, band.stop_ghz)
             waves = verdict.exposure.polarizations
-            _draw_angles(axes, curves, waves, _levels_of(measure), edges, measure)
+            _draw_angles(axes, curves, waves, _levels_of(measure, None, band.state[:1]), edges, measure)
             _label(axes, measure, band.band_text)
             if measure.key == "cross_polarization":
                 axes.set_ylim(min(axes.dataLim.y0 - 2, 20), DEEPEST_SHOWN + 2)
@@ -79,20 +80,23 @@ def _grid(rows: int, columns: int, window: bool) -> tuple[Figure, Any]:
 def _draw_overview(axes: Axes, verdict: Verdict) -> None:
     side = "reflected" if verdict.curves[0].scattering.metal_back else "transmitted"
 
-    def levels(curve: Curve, incident: str) -> Real:
-        power = getattr(curve.scattering.waves(incident), side).total[0]
+    def levels(state: tuple[str, ...], curve: Curve, incident: str) -> Real:
+        power = getattr(curve.scattering.waves(incident, state=state), side).total[0]
         return np.asarray(10 * np.log10(power + 1e-30))
 
     span = verdict.curves[0].frequency_ghz[[0, -1]]
     lit_by = {verdict.exposure.incidents_of(each) for each in verdict.mask.requirements}
     waves = lit_by.pop() if len(lit_by) == 1 else verdict.exposure.polarizations
-    _draw_angles(axes, verdict.curves, waves, levels, span)
+    states: list[tuple[str, ...]] = [(name,) for name in verdict.mask.states]
+    for state in states or [()]:
+        _draw_angles(axes, verdict.curves, waves, partial(levels, state), span)
     # A limit is drawn here only if it binds every curve that is.
     limits = [
         each
         for each in verdict.mask.requirements
         if each.measure.key in _POWER_LIMITS[side]
         and verdict.exposure.incidents_of(each) == waves
+        and not each.state
         and len(verdict.curves_of(each)) == len(verdict.curves)
     ]
     deepest = max((each.measure.bound for each in limits), default=15.0)
@@ -111,7 +115,7 @@ def _draw_limit(axes: Axes, verdict: Verdict, margin: Margin) -> None:
     measure, edges = requirement.measure, (requirement.start_ghz, requirement.stop_ghz)
     beyond = _BEYOND * (edges[1] - edges[0])
     curves, waves = verdict.curves_of(requirement), verdict.exposure.incidents_of(requirement)
-    levels = _levels_of(measure, requirement.outgoing)
+    levels = _levels_of(measure, requirement.outgoing, requirement.state)
     _draw_angles(axes, curves, waves, levels, (edges[0] - beyond, edges[1] + beyond), measure)
     axes.plot(margin.at_ghz, margin.level, "o", c=RED, mfc="none", ms=7)
     bottom, top = _limit_view(measure, margin.level)
@@ -124,7 +128,8 @@ def _draw_limit(axes: Axes, verdict: Verdict, margin: Margin) -> None:
         for name, side in ((requirement.incident, "in"), (requirement.outgoing, "out"))
         if name
     )
-    _label(axes, measure, requirement.band_text + wave)
+    state = f", {' - '.join(requirement.state)}".replace("$", r"\$") if requirement.state else ""
+    _label(axes, measure, requirement.band_text + wave + state)
 
 
 def _limit_view(measure: Measure, worst: float) -> tuple[float, float]:
@@ -152,9 +157,9 @@ def _label(axes: Axes, measure: Measure, title: str) -> None:
     finish(axes, "frequency (GHz)", f"{measure.label} ({measure.unit})")
 
 
-def _levels_of(measure: Measure, outgoing: str | None = None) -> Levels:
+def _levels_of(measure: Measure, outgoing: str | None = None, state: Sequence[str] = ()) -> Levels:
     def levels(curve: Curve, incident: str) -> Real:
-        found = curve.levels(measure, incident, outgoing)
+        found = curve.levels(measure, incident, outgoing, state)
         return np.minimum(found, DEEPEST_SHOWN) if measure.unit == "dB" else found
 
     return levels

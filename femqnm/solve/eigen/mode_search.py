@@ -14,11 +14,13 @@ from femqnm.mesh.dispersive_media import tangent_radius
 from femqnm.solve.discretisation import Discretisation
 from femqnm.solve.eigen.polish import Root, thresholds
 from femqnm.solve.eigen.shifted_modes import ShiftedModes, nearest_roots
+from femqnm.solve.part_poles import guessed_poles, unmatched_notes
 
 _FARTHEST = 3.0  # of the frequency asked for
 _LOWEST = 0.08
 _MORE = 10  # further eigenpairs per shift once the first few do not suffice
 _MOST = 80
+_FOUND = 0.015  # of k: a guess this near to a mode needs no shift of its own
 _LEAKY = 15.0  # skin depths, up to which an unbroken sheet couples a mode behind it to the ports
 _LARGE = 12_000  # unknowns, beyond which few shifts are tried
 
@@ -34,6 +36,7 @@ class ModeSearch:
     roots: list[Root] = field(default_factory=list)
     discs: list[tuple[complex, float]] = field(default_factory=list)
     unconverged: list[complex] = field(default_factory=list)
+    guesses: list[complex] = field(default_factory=list)
     unknowns: int = 0
     rough: bool = True  # whether good conductors may be taken as perfect in the factors
     branch_points: Array = field(default_factory=lambda: np.empty(0))
@@ -64,6 +67,16 @@ class ModeSearch:
         radius = min([shift.radius for shift in shifts] + [0.9 * abs(k) ** 2])
         radius = min(radius, float(tangent_radius(mesh.layout.dispersive, k)))
         self.discs.append((k * k, radius))
+
+    def look_at_guesses(self, mesh: Discretisation) -> Discretisation:
+        """Put a shift on each guess that is wanted and has no mode yet. Return the last mesh."""
+        for guess in self.guesses:
+            is_found = any(abs(root.k - guess) < _FOUND * abs(guess) for root in self.roots)
+            if not is_found and abs(guess - self.near) < self.radius + _FOUND * abs(guess):
+                if abs(guess) > 1.05 * mesh.k:
+                    mesh = Discretisation(mesh.stack, abs(guess), mesh.accuracy, mesh.memory_gb)
+                self.look(mesh, guess, 3, self.radius)
+        return mesh
 
     @property
     def radius(self) -> float:
@@ -97,6 +110,7 @@ class ModeSearch:
             if abs(k - self.near) < radius
             and not any(abs(root.k - k) < 1e-3 * abs(k) for root in self.roots)
         ]
+        notes += unmatched_notes(self.guesses, [root.k for root in self.roots], self.near, radius)
         if hole is not None:
             notes.append(
                 f"the search stopped short of {ghz(hole)}; modes from there on may be missing"
@@ -125,7 +139,9 @@ def search_modes(
     """Search round the wave number that `mesh` was made for."""
     near = mesh.k
     search = ModeSearch(near, count, ports, backend)
+    search.guesses = guessed_poles(mesh.stack, ports, near, mesh.memory_gb)
     search.look(mesh, near, count + 1, _FARTHEST * near)
+    mesh = search.look_at_guesses(mesh)
     shifts = 4 if search.unknowns > _LARGE else 24 + 2 * count
     pairs = min(count, _MORE) + _MORE
     for attempt in range(shifts):

@@ -17,6 +17,7 @@ from femqnm.mesh.plan import MeshPlan, TopologyError
 from femqnm.solve.derivatives import Wanted, differentiate
 from femqnm.solve.discretisation import Discretisation
 from femqnm.solve.panels.method import Builder, PanelProblem
+from femqnm.solve.panels.state_method import side_by_side
 from femqnm.solve.sweeps.sweeper import SWEEP_TOP, Sweeper
 
 # A third of the cost of "draft". It steers and gives slopes, and never a verdict.
@@ -47,7 +48,7 @@ class LayeredMethod:
         level = SKETCH if problem.accuracy == SKETCH.name else resolve_accuracy(problem.accuracy)
         k = problem.top_ghz * WAVENUMBER_PER_GHZ / SWEEP_TOP
         mesh = Discretisation(problem.stack, k, level, problem.memory_gb, plan, problem.lights)
-        return Sweeper(mesh, *[problem.ports] * len(problem.lights))
+        return Sweeper(mesh, *[problem.ports] * len(problem.lights), in_states=True)
 
     def s(self, frequencies: Array, lights: Sequence[Incidence]) -> Array:
         """S[light, frequency, out, in]."""
@@ -56,9 +57,13 @@ class LayeredMethod:
         if not error < max(_LARGEST_SWEEP_ERROR, 3 * self.sweeper.mesh.accuracy.sweep):
             raise SolverError(f"The panel's sweep is unreliable: its error is {error:.1g}.")
         self.warnings = tuple(dict.fromkeys((*self.warnings, *spectra[0].warnings)))
-        return np.array([spectrum.s for spectrum in spectra])
+        return self._by_light(np.array([spectrum.s for spectrum in spectra]))
 
     def slopes(self, build: Builder, x: Array, frequencies: Array) -> Array:
         """dS/dx[light, frequency, out, in, parameter]."""
         wanted = Wanted([], frequencies * WAVENUMBER_PER_GHZ)
-        return differentiate(self.sweeper, build, x, wanted)[2]
+        return self._by_light(differentiate(self.sweeper, build, x, wanted)[2])
+
+    def _by_light(self, values: Array) -> Array:
+        """A sweeper lists its lights state by state."""
+        return side_by_side(np.split(values, len(self.problem.stack.states) or 1))

@@ -171,7 +171,7 @@ class GrowingBasis:
         point, port = np.nonzero(scale)
         return _Columns(
             point,
-            self.operator.coefficients(k, light.tilt(k))[point],
+            self.operator.coefficients(k, light)[point],
             states[point, :, port].T,
             [current[point, :, :, port].transpose(1, 2, 0) for current in currents],
             _tolerance_shares(light, s, scale > 0),

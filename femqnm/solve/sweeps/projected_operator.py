@@ -13,6 +13,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from femqnm.cells.part_sites import PartSite
 from femqnm.fem.arrays import Array, times
 from femqnm.fem.layered.stack_operator import StackOperator
 from femqnm.fem.layered.tilt_terms import FLIPS, CurlSamples, tilt_products, tilt_weights
@@ -20,6 +21,7 @@ from femqnm.fem.layered.uniform.condensed import Condensed
 from femqnm.fem.layered.uniform.plane_waves import PlaneWaves
 from femqnm.solve.discretisation import Discretisation, SymmetryClass
 from femqnm.solve.sweeps.band_nodes import BandNodes
+from femqnm.solve.sweeps.tilted_light import TiltedLight
 
 Products = dict[int, Array]  # by the number of the fixed matrix
 Known = tuple[Array, list[slice]]  # the matrices on a smaller basis, and its `columns`
@@ -70,10 +72,13 @@ class ProjectedOperator:
         ends = np.cumsum([0, *(basis.shape[1] for basis in self.bases)]).tolist()
         return [slice(*pair) for pair in itertools.pairwise(ends)]
 
-    def coefficients(self, k: Array, tilt: Array) -> Array:
+    def coefficients(self, k: Array, light: TiltedLight) -> Array:
         """The weight of each fixed matrix, shape (k, term)."""
-        metal = [conductor.admittance(role, k) for conductor, role in self.model.metal]
-        return np.column_stack([self.nodes.weights(k), tilt_weights(tilt), *metal])
+        metal = [
+            (load.within(light.stack) if isinstance(load, PartSite) else load).admittance(role, k)
+            for load, role in self.model.metal
+        ]
+        return np.column_stack([self.nodes.weights(k), tilt_weights(light.tilt(k)), *metal])
 
     def _target(self, source: int, term: int) -> int:
         """The sector in which a fixed matrix puts the vectors of another."""

@@ -116,7 +116,7 @@ class ReducedModel:
 
     def equations(self, k: Array) -> Equations:
         """The reduced equations."""
-        weights = self.operator.coefficients(k, self.light.tilt(k))
+        weights = self.operator.coefficients(k, self.light)
         if self.nodes:
             weights = np.hstack([weights, self.nodes.weights(k)])
         matrix = np.tensordot(weights, self.matrices, 1)

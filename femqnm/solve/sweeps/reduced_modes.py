@@ -53,6 +53,8 @@ def settled_poles(band: ReducedBand, light: TiltedLight, low: float, high: float
     poles: list[complex] = []
     for _ in range(_ROUNDS):
         size, poles = band.operator.size, poles_between(band.model(light, 100), low, high)
+        # One under the light line meets no open port, so nothing could be trained there.
+        poles = [pole for pole in poles if light.is_open(trained_near([pole])).any()]
         if poles:
             band.train([(light, trained_near(poles))])
         if band.operator.size == size:

@@ -37,22 +37,43 @@ class Sweeper:
 
     The sectors that a tilt couples are one of the `families`, and S is the sum over these. The
     sweeper keeps its last bands, since derivatives are usually wanted where S just was.
+
+    With `in_states`, the lights are repeated for each state of the stack in turn. The states must
+    differ only in the values of their parts.
     """
 
-    def __init__(self, mesh: Discretisation, *ports: tuple[Port, ...]) -> None:
-        self.mesh = mesh
-        self.lights = [TiltedLight(mesh, *pair) for pair in zip(mesh.lights, ports, strict=True)]
+    def __init__(
+        self, mesh: Discretisation, *ports: tuple[Port, ...], in_states: bool = False
+    ) -> None:
+        self.mesh, self.ports, self.in_states = mesh, ports, in_states
+        self.lights = self.lights_on(mesh, mesh.lights, ports)
         reached = {s for light in self.lights for s in mesh.sectors(light.ports, light.stack)}
         self.families = sorted({mesh.coupled(sector) for sector in reached}, reverse=True)
         # Numbering them all now means that one that is too large is refused before any is solved.
         self.model, *_ = [mesh.model(sector) for family in self.families for sector in family]
         self._bands: list[ReducedBand] = []
 
+    def lights_on(
+        self, mesh: Discretisation, lit: Sequence[Incidence], ports: Sequence[tuple[Port, ...]]
+    ) -> list[TiltedLight]:
+        """Each of the incidences with its ports, on this mesh or a nearby one."""
+        stacks = mesh.stack.each_state() if self.in_states else [mesh.stack]
+        pairs = list(zip(lit, ports, strict=True))
+        return [TiltedLight(mesh, *pair, stack) for stack in stacks for pair in pairs]
+
     def relit(self, incidences: Sequence[Incidence]) -> Sweeper:
         """With the same bands and ports, under other incidences that are no steeper."""
         other = copy.copy(self)
-        ports = self.lights[0].ports
-        other.lights = [TiltedLight(self.mesh, incidence, ports) for incidence in incidences]
+        other.lights = self.lights_on(self.mesh, incidences, self.ports[:1] * len(incidences))
+        return other
+
+    def reloaded(self, stacks: Sequence[Stack]) -> Sweeper:
+        """With the same bands, and each light on the values of the parts in one of the stacks."""
+        other = copy.copy(self)
+        other.lights = [
+            TiltedLight(self.mesh, light.stack.incidence, light.ports, stack)
+            for light, stack in zip(self.lights, stacks, strict=True)
+        ]
         return other
 
     def cover(
@@ -156,7 +177,10 @@ class Sweeper:
 def layered_spectra(
     stacks: Sequence[Stack], frequencies: Array, accuracy: Accuracy, memory_gb: float | None = None
 ) -> list[Spectrum]:
-    """S of one cell under several incidences, each given as a stack."""
+    """S of one cell under several incidences, each given as a stack.
+
+    The stacks may also differ in the values of their parts, if they have one `unloaded` stack.
+    """
     k, lights = frequencies * WAVENUMBER_PER_GHZ, [stack.incidence for stack in stacks]
     mesh = Discretisation(
         stacks[0], k.max() / SWEEP_TOP, accuracy, memory_gb, lights=lights, lowest=k.min()
@@ -170,4 +194,4 @@ def layered_spectra(
     with tuned_threads():
         if (axis := separable_axis(mesh, ports)) is not None:
             return [order_by_order(mesh, *pair, axis, solve) for pair in enumerate(ports)]
-        return Sweeper(mesh, *ports).spectra(frequencies)
+        return Sweeper(mesh, *ports).reloaded(stacks).spectra(frequencies)

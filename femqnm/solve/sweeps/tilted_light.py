@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from femqnm.cells.stack import Incidence, Port
+from femqnm.cells.stack import Incidence, Port, Stack
 from femqnm.fem.arrays import Array
 from femqnm.fem.layered.stack_operator import StackOperator
 from femqnm.fem.layered.uniform.admittance import wave_admittance
@@ -18,10 +18,20 @@ from femqnm.solve.ports import field_directions, port_medium, wave_vectors
 
 
 class TiltedLight:
-    """The tilt at wave number k is `offset` + k `slope`."""
+    """The tilt at wave number k is `offset` + k `slope`.
 
-    def __init__(self, mesh: Discretisation, incidence: Incidence, ports: tuple[Port, ...]) -> None:
-        self.stack, self.ports = replace(mesh.stack, incidence=incidence), ports
+    `loaded` is the mesh's stack with other values of its parts. Each part is one term of T, so
+    those values share the mesh, the factors and the basis, as other angles do.
+    """
+
+    def __init__(
+        self,
+        mesh: Discretisation,
+        incidence: Incidence,
+        ports: tuple[Port, ...],
+        loaded: Stack | None = None,
+    ) -> None:
+        self.stack, self.ports = replace(loaded or mesh.stack, incidence=incidence), ports
         frame = mesh.layout.frame
         walls = 2 * np.pi * mesh.turns / frame.period @ np.array(frame.duals, complex)
         at_rest, ahead = wave_vectors(self.stack, (Port("front"),), np.array([0.0, 1.0]))[:, 0]

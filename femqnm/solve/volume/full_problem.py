@@ -12,6 +12,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from femqnm.cells.part_sites import part_sites
 from femqnm.cells.stack import Port, Stack
 from femqnm.errors import AccuracyWarning
 from femqnm.fem.arrays import Array
@@ -24,6 +25,7 @@ from femqnm.mesh.volume.conducting_bodies import choose_volumes, with_volumes
 from femqnm.mesh.volume.fineness import resolve_fineness
 from femqnm.mesh.volume.mesher import MeshRecipe, domain_for, mesh_scene
 from femqnm.mesh.volume.morphing import moved_recipe
+from femqnm.mesh.volume.part_films import refuse_cut_parts
 from femqnm.mesh.volume.scene import scene_of
 from femqnm.mesh.volume.tet_mesh import TetMesh
 from femqnm.solve.ports import at_fixed_angle, bloch_turns
@@ -85,6 +87,8 @@ class FullProblem:
         check_metal(self.scene, self.k)
         budget = Budget(self.scene, self.k, self.settings, all(self.light.standing))
         domain = domain_for(self.scene, wavelength, fineness, self.light.standing)
+        if self.cell.incidence.theta or any(self.cell.incidence.bloch or ()):
+            refuse_cut_parts(part_sites(self.cell), domain)
         recipe = mesh_scene(self.scene, domain, wavelength, fineness, budget.check_elements)
         budget.check_mesh(recipe)
         return recipe

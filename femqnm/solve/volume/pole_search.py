@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from femqnm.cells.stack import Port
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.fem.volume.wave_operator import WaveOperator
 from femqnm.mesh.volume.conducting_bodies import DispersiveVolume
+from femqnm.solve.part_poles import guessed_poles, unmatched_notes
 from femqnm.solve.volume.coverage import Coverage
 from femqnm.solve.volume.full_problem import FullProblem
 from femqnm.solve.volume.resonances import RESIDUAL, Resonance, polished
@@ -16,6 +19,7 @@ _FARTHEST = 2.0  # of the wave number asked for
 _SPARE = 24  # eigenvalues at one shift, beyond twice those wanted
 _MOST_SHIFTS = 6
 _MOST_DISPERSIVE_SHIFTS = 20  # each of them sees less
+_BESIDE_A_GUESS = 0.1  # of k^2
 _SUSPECT_Q = 2e4
 
 
@@ -32,6 +36,14 @@ class _SectorSearch:
         self._first_count = self._count = count
         self._settled: list[Resonance] = []
         self.roots: list[Resonance] = []
+
+    def look_at(self, guess: complex) -> None:
+        """Before the search proper, take the modes that lie beside a guess."""
+        pencil = self.problem.pencil(self.operator, guess)
+        guesses, fields, _ = pencil.candidates(2, _BESIDE_A_GUESS * abs(guess) ** 2)
+        found = polished(pencil, guesses, fields)
+        self._settled += [one for one in found if not one.is_among(self._settled)]
+        self.roots = self._settled
 
     def blind_from(self, radius: float) -> float:
         """The distance of the nearest point within `radius` that it has not seen; or infinity."""
@@ -84,6 +96,9 @@ class PoleSearch:
         operators = problem.operators(ports, k * np.array([0.7, 1.3]))
         share = -(-count // len(operators))
         self._sectors = [_SectorSearch(problem, one, k, share) for one in operators]
+        self._guesses = guessed_poles(problem.cell, ports, k, problem.settings.memory)
+        for one, guess in itertools.product(self._sectors, self._guesses[: count + 1]):
+            one.look_at(guess)
         self.k, self.unknowns = k, sum(operator.size for operator in operators)
         self._radius = farthest = reach or _FARTHEST * k
         found = sound = self._sectors[0].roots
@@ -124,6 +139,7 @@ class PoleSearch:
             for root in self.roots
             if root.radiative_q() > _SUSPECT_Q
         ]
+        notes += unmatched_notes(self._guesses, [r.k for r in self.roots], self.k, self._radius)
         if (radius := min(one.blind_from(self._radius) for one in self._sectors)) < np.inf:
             notes.append(
                 f"the search stopped {radius / unit:.3g} GHz from `near`; modes beyond that may be "

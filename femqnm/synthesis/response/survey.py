@@ -36,7 +36,8 @@ def open_panel(
     **options: Any,
 ) -> Panel:
     """The solver for a stack, with the ports that the exposure judges."""
-    return Panel(replace(stack, ports=exposure.ports), lights, top_ghz, accuracy, **options)
+    stack = replace(stack, ports=exposure.ports)
+    return Panel(stack, lights, top_ghz, accuracy, in_states=True, **options)
 
 
 class Survey:

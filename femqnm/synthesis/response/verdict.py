@@ -64,9 +64,15 @@ class Curve:
         waves = map(self.scattering.waves, LINEAR_PAIR)
         return np.array([each.transmitted.total[0] for each in waves])
 
-    def levels(self, measure: Measure, incident: str, outgoing: str | None = None) -> Real:
+    def levels(
+        self,
+        measure: Measure,
+        incident: str,
+        outgoing: str | None = None,
+        state: Sequence[str] = (),
+    ) -> Real:
         """A measure at each of the frequencies, in its unit."""
-        parts = measure.parts(self.scattering.waves(incident, outgoing))
+        parts = measure.parts(self.scattering.waves(incident, outgoing, state))
         return np.asarray(measure.level(np.array(np.broadcast_arrays(*parts)))[0])
 
 
@@ -108,7 +114,8 @@ class Verdict:
         for curve in self.curves_of(requirement):
             inside = requirement.covers(curve.frequency_ghz)
             for incident in self.exposure.incidents_of(requirement):
-                levels = curve.levels(measure, incident, requirement.outgoing)[inside]
+                levels = curve.levels(measure, incident, requirement.outgoing, requirement.state)
+                levels = levels[inside]
                 worst = np.argmin(measure.margin(levels))
                 point = float(levels[worst]), float(curve.frequency_ghz[inside][worst])
                 angles = abs(curve.light.theta), curve.light.phi
@@ -212,7 +219,8 @@ def _narrow_modes(frequencies: Real, scattering: Scattering) -> Complex:
     """The sharp poles of one light's response, from a rational fit to a mixture of its waves."""
     from scipy.interpolate import AAA
 
-    leaving = scattering.reflected if scattering.metal_back else scattering.transmitted
+    states = list(scattering.states.values()) or [scattering]
+    leaving = np.array([one.reflected if one.metal_back else one.transmitted for one in states])
     waves = leaving.reshape(-1, len(frequencies))
     mixture = np.exp(2.4j * np.arange(len(waves)) ** 2) @ waves  # phases under which none cancels
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):

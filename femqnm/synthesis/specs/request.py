@@ -63,6 +63,8 @@ class Request:
     def fingerprint(self) -> str:
         """The same for the same job, whatever its title or the size of its panel."""
         cell = {key: self.tables.get(key) for key in _CELL_TABLES if "cell" in self.tables}
+        if self.tables.get("states"):
+            cell["states"] = list(self.tables["states"].items())
         if self.function:
             values = self.tables["parameters"]
             moved = {name: 0.999 * value for name, value in values.items()}
@@ -83,6 +85,8 @@ def is_a_request(tables: Mapping[str, Any]) -> bool:
     """Whether a file asks for a real surface, and not for a lossless filter at one incidence."""
     has_poles = "filter" in tables or "target" in tables
     mask_alone = "mask" in tables and not has_poles
+    if "states" in tables and ("mask" in tables or "filter" in tables):
+        return True
     return "board" in tables or mask_alone or asks_for_a_real_surface(tables.get("mask"))
 
 
@@ -103,6 +107,9 @@ def read_request(tables: Mapping[str, Any], folder: Path | None = None) -> Reque
     mask = read_mask(tables.get("mask", {}), wanted)
     rules = None
     if "board" in tables:
+        if "states" in tables:
+            raise InputError("[states] is for a cell that is tuned as it is. Leave out [board].")
+        mask = mask.in_states(())
         rules = read_rules(tables["board"]).at(mask.edges.min(), mask.edges.max())
     request = Request(mask, rules, wanted, shared_settings(tables), tables, folder)
     if rules:

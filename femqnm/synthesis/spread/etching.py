@@ -12,6 +12,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
+from femqnm.cells.parts import Part
 from femqnm.cells.artwork import (
     CIRCLE_SEGMENTS,
     GRID,
@@ -94,7 +95,9 @@ def plan_etching(layer: Layer, period: Periods, drilled: Collection[Shape]) -> E
 
     def plan(shapes: Sequence[Shape], buried: float, merged: Mapping[Shape, _Merged]) -> Etching:
         rates = tuple(
-            np.where(bounding[shape] | (shape in merged), 0.5, buried)
+            _part_rates(shape.material)
+            if isinstance(shape.material, Part)
+            else np.where(bounding[shape] | (shape in merged), 0.5, buried)
             * (-1 if is_copper(shape.material) else 1)
             if shape in bounding
             else np.zeros(sum(map(len, shape.contours())))
@@ -117,6 +120,11 @@ def plan_etching(layer: Layer, period: Periods, drilled: Collection[Shape]) -> E
         "its shapes only touch, in a way that etching would pull apart. Let them overlap, "
         "or draw them as one polygon."
     )
+
+
+def _part_rates(part: Part) -> Real:
+    """A part's rectangle lengthens as its gap does, and narrows as the lines that it joins."""
+    return np.array([-0.5, 0.5, -0.5, 0.5]) * (1 if part.along == "x" else -1)
 
 
 def _with_neighbours(layer: Layer, vectors: Vectors) -> list[Contour]:

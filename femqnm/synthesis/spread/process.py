@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from femqnm.cells.parts import Part
 from femqnm.cells import quantities
 from femqnm.cells.artwork import has_metal, sheets
 from femqnm.cells.keys import inside, shown
@@ -54,12 +55,22 @@ class Process:
 
     def build(self, deviations: NDArray[np.float64]) -> Stack:
         """The stack with each variation at that multiple of its tolerance."""
-        layers = list(self.stack.layers)
+        states = [
+            replace(state, layers=self._varied(state.layers, deviations))
+            for state in self.stack.states
+        ]
+        layers = self._varied(self.stack.layers, deviations)
+        return replace(self.stack, layers=layers, states=tuple(states))
+
+    def _varied(
+        self, drawn: tuple[Layer, ...], deviations: NDArray[np.float64]
+    ) -> tuple[Layer, ...]:
+        layers = list(drawn)
         for variation, deviation in zip(self.variations, deviations, strict=True):
             if deviation:
                 change = float(deviation) * variation.tolerance
                 layers[variation.index] = variation.apply(layers[variation.index], change)
-        return replace(self.stack, layers=tuple(layers))
+        return tuple(layers)
 
 
 def plan_process(
@@ -119,7 +130,7 @@ def _etches(stack: Stack, tolerance: float) -> list[Variation]:
 def _check_survives(etching: Etching, layer: Layer, stack: Stack, tolerance: float) -> None:
     try:
         for etch in (tolerance, -tolerance):
-            replace(stack, layers=(etching.apply(layer, etch),))
+            replace(stack, layers=(etching.apply(layer, etch),), states=())
     except InputError:
         narrowest = min(shape.extent()[0] for shape in layer.shapes)
         raise InputError(

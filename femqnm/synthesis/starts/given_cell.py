@@ -61,6 +61,9 @@ def given_cell(request: Request, goal: Goal | None) -> GivenCell:
         cell = Cell.from_tables(request.tables)
         build, values = cell_builder(cell), cell.parameters()
         is_named = isinstance(KINDS[cell.kind], NamedKind)
+        states = list(cell.states().values())
+        switched = [name for name in values if states and all(name in state for state in states)]
+        values = {name: value for name, value in values.items() if name not in switched}
     settings = free_settings(request.tables.get("design", {}), values, build)
     wavelength = LIGHT_SPEED / float(request.mask.edges.mean())
     free = tuple(

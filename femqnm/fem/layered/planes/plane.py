@@ -114,6 +114,15 @@ class Plane(ABC):
     def discrete_curls(self) -> CurlWaves:
         """The map from curl samples to the mesh's own discrete waves."""
 
+    @property
+    @abstractmethod
+    def centers(self) -> Array:
+        """x + iy in the middle of each cell."""
+
+    @abstractmethod
+    def integral(self, along_x: Array, along_y: Array) -> Array:
+        """The row on the edge unknowns that integrates E times a vector, given for each cell."""
+
     def ordered(self, free: Array) -> Array:
         """The marked edge unknowns, in the order that the amplitude maps expect."""
         return np.flatnonzero(free)

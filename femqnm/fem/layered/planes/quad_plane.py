@@ -90,6 +90,17 @@ class QuadPlane(Plane):
             scaled[:, 0, ..., None] * reference[0] + scaled[:, 1, ..., None] * reference[1]
         )
 
+    @property
+    def centers(self) -> Array:
+        return np.asarray(self.shapes.mean(axis=(1, 2)))
+
+    def integral(self, along_x: Array, along_y: Array) -> Array:
+        _, weights, _, determinant = self._rule(self.order + 2)
+        fields = self._local_fields(self.order + 2) * np.sqrt(weights * determinant)[..., None]
+        x, y = fields.sum(axis=2)
+        local = along_x[:, None] * x + along_y[:, None] * y
+        return np.asarray(self.unknowns.edges.T @ local.ravel())
+
     @cached_property
     def _edge_blocks(self) -> Array:
         x, y = self._local_fields(self.order + 2)

@@ -149,6 +149,21 @@ class TensorPlane(Plane):
         node_mass = SampledField(nodes, rows).gram(on_outline)
         return edge_mass, node_mass
 
+    @property
+    def centers(self) -> Array:
+        x, y = ((axis.points[1:] + axis.points[:-1]) / 2 for axis in (self.x, self.y))
+        return np.asarray(x[:, None] + 1j * y).ravel()
+
+    def integral(self, along_x: Array, along_y: Array) -> Array:
+        def by_element(axis: Axis, samples: Array) -> Array:
+            """An element's first sample is the function's mean, times the root of its size."""
+            return np.asarray(np.sqrt(axis.sizes)[:, None] * samples[:: axis.samples_per_element])
+
+        x, y = self.x, self.y
+        of_x = by_element(x, x.broken).T @ along_x.reshape(self.shape) @ by_element(y, y.nodal)
+        of_y = by_element(x, x.nodal).T @ along_y.reshape(self.shape) @ by_element(y, y.broken)
+        return np.concatenate([of_x.ravel(), of_y.ravel()])
+
     def tables(self, edges: Array) -> tuple[Array, Array]:
         """A vector over the edge unknowns as its E_x and E_y parts: (x function, y function)."""
         broken_x, nodal_x = self.x.derivative.shape
