@@ -6,7 +6,6 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from femqnm.cells.part_sites import part_sites
 from femqnm.boards.board_rules import BoardRules
 from femqnm.boards.pressing import Gap
 from femqnm.boards.stack_up import StackUp
@@ -14,6 +13,7 @@ from femqnm.cells.artwork import is_sheet
 from femqnm.cells.laminates import AIR_GAP, Laminate
 from femqnm.cells.laminates.laminate import DEFAULT_SPREAD
 from femqnm.cells.materials import AIR, METAL
+from femqnm.cells.part_sites import part_sites
 from femqnm.cells.shapes import Shape
 from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Layer, Stack

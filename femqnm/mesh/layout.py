@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -29,7 +29,8 @@ from femqnm.mesh.penetration import (
     plain_surface_fails,
     volume_labels,
 )
-from femqnm.mesh.plan import MeshPlan
+from femqnm.mesh.plan import MeshPlan, TopologyError
+from femqnm.mesh.vias import ViaLayer, via_layer
 
 # Across a thinner gap (over the period) too many Floquet orders would couple two sheets.
 # Each mirror halves their number.
@@ -85,6 +86,9 @@ class Layout:
     `port_orders` has, for each axis, the Floquet orders that can be ports. They are used where the
     cell is uniform along that axis. Without them, both axes get elements in any case.
     The model of each conductor holds down to the wave number `lowest`.
+
+    `unmeshed` has the vias that are taken out of their layers, by the layer's number in the stack.
+    `vias` then has them by pattern, each beside those for which the plan was made.
     """
 
     def __init__(
@@ -97,6 +101,7 @@ class Layout:
         frame: Frame,
         port_orders: tuple[range, ...] | None = None,
         lowest: float | None = None,
+        unmeshed: Mapping[int, ViaLayer] | None = None,
     ) -> None:
         self.stack, self.wavenumber, self.accuracy, self.plan = stack, wavenumber, accuracy, plan
         self.frame = frame
@@ -107,7 +112,9 @@ class Layout:
         low = min(lowest or USUAL_BAND * wavenumber, wavenumber)
         self._band = plan.keep("band", lambda: (low, wavenumber))
         self.layer_numbers: list[int] = []  # each pattern's place in the stack
-        self.patterns = self._patterns()
+        self.vias: dict[int, tuple[ViaLayer, ViaLayer]] = {}
+        self._via_patterns: list[Pattern] = []  # which still limit the symmetry
+        self.patterns = self._patterns(unmeshed or {})
         # Lossy sheets without thickness are given a little, which moves the faces behind them.
         self.swelling = max(sum(p.thickness for p in self.patterns) - stack.thickness, 0.0)
         uniform = [bool(port_orders) and self._is_uniform(axis) for axis in (0, 1)]
@@ -139,11 +146,23 @@ class Layout:
         self.spans = spans[0], spans[1]
         self.runs = plan.keep("runs", self._runs)
 
-    def _patterns(self) -> list[Pattern]:
+    def _patterns(self, unmeshed: Mapping[int, ViaLayer]) -> list[Pattern]:
         """The layers that are not empty, with their slivers closed."""
-        patterns = []
+        patterns: list[Pattern] = []
         for index, layer in enumerate(self.stack.layers):
             pattern = Pattern(layer, self.stack, self.frame, self.wavenumber)
+            if planned := unmeshed.get(index):
+                vias = via_layer(self.stack, index, self.wavenumber)
+                if (
+                    not vias
+                    or vias.clear < 0.85 * planned.clear
+                    or len(vias.posts) != len(planned.posts)
+                ):
+                    raise TopologyError("a via has come too near an edge")
+                self.vias[len(patterns)] = vias, planned
+                self._via_patterns.append(pattern)
+                plain = Layer(layer.thickness, layer.material)
+                pattern = Pattern(plain, self.stack, self.frame, self.wavenumber)
             if not (pattern.thickness or pattern.has_metal or pattern.parts):
                 continue
             name = f"layer[{index}]"
@@ -259,7 +278,9 @@ class Layout:
         period = self.frame.period[axis]
         if self.frame.skew:
             return Span(period, False, -period / 2, self.frame)
-        number, centre = _mirror(self.patterns, axis) if allowed else (None, 0.0)
+        number, centre = (
+            _mirror(self.patterns + self._via_patterns, axis) if allowed else (None, 0.0)
+        )
         self.plan.require(("mirror", axis), number)
         if number is None:
             return Span(period, False, -period / 2)
@@ -267,7 +288,8 @@ class Layout:
 
     def _is_uniform(self, axis: int) -> bool:
         def uniform() -> bool:
-            return not any(p.parts or varies_along(p, axis) for p in self.patterns)
+            patterns = self.patterns + self._via_patterns
+            return not any(p.parts or varies_along(p, axis) for p in patterns)
 
         # A mesh with elements along the axis can follow a cell that happens to become uniform.
         if not self.plan.keep(("uniform", axis), uniform):
@@ -279,6 +301,10 @@ class Layout:
     def is_two_dimensional(self) -> bool:
         """Whether some axis has no elements."""
         return any(span.uniform for span in self.spans)
+
+    def stands_alone(self, layer: int) -> bool:
+        """Whether a pattern is a gap by itself, between meshed sheets or opaque metal."""
+        return LayerRun("gap", range(layer, layer + 1)) in self.runs
 
     @property
     def groups(self) -> list[LayerRun]:

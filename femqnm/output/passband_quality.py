@@ -52,7 +52,9 @@ def quality_rows(verdict: Verdict) -> list[list[str]]:
             for measure in measures:
                 levels = np.concatenate(
                     [
-                        curve.levels(measure, wave, state=band.state[:1])[band.covers(curve.frequency_ghz)]
+                        curve.levels(measure, wave, state=band.state[:1])[
+                            band.covers(curve.frequency_ghz)
+                        ]
                         for curve in verdict.curves_of(band)
                     ]
                 )

@@ -97,7 +97,8 @@ class Analysis:
         sweeper, radius = self._sweeper(), self._k * (reach / self.near if reach else _REACH)
         mesh = sweeper.mesh
         with tuned_threads():
-            if any(mesh.tilt.axes) or sweeper.model.hard.any() or sweeper.model.has_parts:
+            is_loaded = sweeper.model.has_parts or mesh.layout.vias
+            if any(mesh.tilt.axes) or sweeper.model.hard.any() or is_loaded:
                 return self._reduced_modes(sweeper, count, radius)
             search = ModeSearch(self._k, count, self.ports, choose_backend(self._backend))
             search.look(mesh, self._k, count + 1, radius)

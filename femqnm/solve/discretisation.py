@@ -20,6 +20,7 @@ from femqnm.mesh.layout import LayerRun, Layout, choose_frame
 from femqnm.mesh.plan import MeshPlan
 from femqnm.mesh.run_meshes import mesh_runs
 from femqnm.mesh.slices import RunMesh
+from femqnm.mesh.vias import ViaLayer, via_layer
 from femqnm.solve import ports as port_waves
 from femqnm.solve import remedies
 from femqnm.solve.factors.pencil import Pencil
@@ -73,7 +74,10 @@ class Discretisation:
         orders = self.plan.keep(
             "orders", lambda: self._port_orders(frame) if reduce_uniform_axes else None
         )
-        self.layout = Layout(stack, k, accuracy, (x, y), self.plan, frame, orders, lowest)
+        self._lay_out = partial(
+            Layout, stack, k, accuracy, (x, y), frame=frame, port_orders=orders, lowest=lowest
+        )
+        self.layout = self._lay_out(self.plan, unmeshed=self.plan.keep("vias", self._unmeshed_vias))
         self._lowest = lowest
         self._meshes: dict[SymmetryClass, dict[LayerRun, RunMesh]] = {}
         self._models: dict[SymmetryClass, StackOperator] = {}
@@ -84,6 +88,18 @@ class Discretisation:
             self._check_outlines()
         for sector in list(self._meshed):
             self.meshes(sector)  # so that a mesh that cannot follow says so now
+
+    def _unmeshed_vias(self) -> dict[int, ViaLayer]:
+        """By layer. Only a sweep's reduced model holds their currents, so it needs `lights`."""
+        layers = range(len(self.stack.layers)) if self.lights else ()
+        found = {i: vias for i in layers if (vias := via_layer(self.stack, i, self.k))}
+        while found:
+            trial = self._lay_out(MeshPlan(), unmeshed=found)
+            crowded = [trial.layer_numbers[i] for i in trial.vias if not trial.stands_alone(i)]
+            if not crowded:
+                break
+            found = {index: vias for index, vias in found.items() if index not in crowded}
+        return found
 
     def _choose_tilt(self, frame: Frame) -> None:
         """Split each light's wave vector into the walls' turns and a tilt on top of them."""

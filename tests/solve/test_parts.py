@@ -95,9 +95,7 @@ def test_a_part_on_an_unstructured_mesh_and_across_its_wall():
 
 
 def test_turning_the_cell_turns_the_current():
-    turned = Stack(
-        8, [Layer(0, shapes=[Rectangle((0.8, 8)), chip(angle=90)]), Layer(0.8, 3.0)]
-    )
+    turned = Stack(8, [Layer(0, shapes=[Rectangle((0.8, 8)), chip(angle=90)]), Layer(0.8, 3.0)])
     expected = s_of(strip(chip()))[:, 0, 0]
     assert s_of(turned)[:, 1, 1] == pytest.approx(expected, abs=1e-3)
 

@@ -38,14 +38,14 @@ material = 2.2
 """
 MASK = """
 [[mask.limit]]
-band = [7.9, 8.1]
+band = [12.9, 13.0]
 phi = 0
 incident = "TM"
 phase_difference = [160, 200]
 reflection_loss = "2 dB"
 
 [[mask.limit]]
-band = [7.9, 8.1]
+band = [12.9, 13.0]
 phi = 0
 incident = "TM"
 state = "high"
@@ -54,6 +54,7 @@ reflection_loss = "1 dB"
 [design]
 accuracy = "draft"
 starts = 1
+steps = 8
 """
 
 
@@ -78,7 +79,11 @@ def test_states_are_saved_and_chosen(tmp_path, capsys):
 def test_a_panel_holds_each_state_and_its_slopes(switched):
     """The first pair of states shares one solve, and the second cannot."""
     text = CELL.replace('"100 fF"', switched).replace("= 1.5", '= "t"')
-    cell, f, lights = cell_of(text.replace("side = 6.0", "side = 6.0\nt = 1.5")), [8, 9], [Incidence()]
+    cell, f, lights = (
+        cell_of(text.replace("side = 6.0", "side = 6.0\nt = 1.5")),
+        [8, 9],
+        [Incidence()],
+    )
 
     def build(x):
         return cell.with_parameters({"t": x[0]}).stack()
@@ -97,7 +102,7 @@ def test_a_cell_is_tuned_to_a_phase_difference(tmp_path):
     assert main(["design", str(tmp_path / "ris.toml"), "-o", str(tmp_path / "out")]) == 0
     cell = femqnm.load_cell(tmp_path / "out" / "cell.toml")
     assert cell.parameters()["side"] != 6.0
-    low, high = (femqnm.sweep(cell.in_state(n), 7.9, 8.1, 3).s[:, 0, 0] for n in cell.states())
+    low, high = (femqnm.sweep(cell.in_state(n), 12.9, 13, 3).s[:, 0, 0] for n in cell.states())
     assert np.abs(np.degrees(np.angle(-low / high))).max() < 20
     margins = json.loads((tmp_path / "out" / "result.json").read_text())["verdict"]["margins"]
     assert [each["state"] for each in margins] == [["low", "high"], ["low"], ["high"], ["high"]]

@@ -67,6 +67,8 @@ class StackOperator:
         numbering = Numbering()
         self._walk(meshes, numbering)
         self.meshed = numbering.size
+        firsts = (run.layers.start for run in layout.runs if run.kind == "gap")
+        self.gap_of = dict(zip(firsts, (gap for gap in self.gaps if gap.media), strict=True))
         for gap in self.gaps:
             gap.unknowns = numbering.take(gap.lines * (gap.line_size - len(gap.faces)))
         self.size = numbering.size

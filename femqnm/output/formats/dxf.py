@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from femqnm.cells.parts import Part
-from femqnm.cells.materials import Material
 from femqnm.cells import artwork
 from femqnm.cells.contours import Contour, area_and_length
 from femqnm.cells.files.text import replacing
+from femqnm.cells.materials import Material
 from femqnm.cells.overlay.tiling import Repeated, tiled
+from femqnm.cells.parts import Part
 from femqnm.cells.shapes import AIR, METAL
 from femqnm.cells.stack import Stack
 from femqnm.errors import InputError

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from femqnm.cells.part_sites import part_sites
-from femqnm.errors import InputError
 from femqnm.cells.files.text import replacing
+from femqnm.cells.part_sites import part_sites
 from femqnm.cells.quantities import frequency
 from femqnm.constants import WAVENUMBER_PER_GHZ
+from femqnm.errors import InputError
 from femqnm.mesh.accuracy import resolve_accuracy
 from femqnm.output.destination import MESH_SUFFIXES, STEP_SUFFIXES, check_destination, suffix_of
 from femqnm.solve.discretisation import Discretisation

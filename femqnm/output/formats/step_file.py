@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from femqnm.mesh.volume.part_films import PartFilm
 from femqnm.cells.artwork import as_circle, outlines
 from femqnm.cells.contours import Contour, along, backwards, sides_of
 from femqnm.cells.overlay.overpaint import nested
@@ -21,6 +20,7 @@ from femqnm.cells.shapes import AIR, METAL, Material
 from femqnm.cells.stack import Layer, Stack
 from femqnm.errors import InputError
 from femqnm.mesh.unstructured.gmsh_session import gmsh_model
+from femqnm.mesh.volume.part_films import PartFilm
 from femqnm.output.formats.panels import warn_of_specks
 
 

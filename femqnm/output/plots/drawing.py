@@ -15,11 +15,11 @@ from matplotlib.path import Path
 from matplotlib.typing import ColorType
 from shapely.geometry.base import BaseGeometry
 
-from femqnm.cells.parts import Part
 from femqnm.cells import artwork
 from femqnm.cells.contours import Contour, straight
 from femqnm.cells.lattice import Vectors
 from femqnm.cells.overlay.side_arrays import SideArray
+from femqnm.cells.parts import Part
 from femqnm.cells.shapes import AIR, METAL, Material
 from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Layer, Stack, Structure

@@ -61,7 +61,9 @@ def plot_quality(result: Any, *, window: bool = True) -> Figure:
             axes = figure.add_subplot(grid[row, column])
             curves, edges = verdict.curves_of(band), (band.start_ghz, band.stop_ghz)
             waves = verdict.exposure.polarizations
-            _draw_angles(axes, curves, waves, _levels_of(measure, None, band.state[:1]), edges, measure)
+            _draw_angles(
+                axes, curves, waves, _levels_of(measure, None, band.state[:1]), edges, measure
+            )
             _label(axes, measure, band.band_text)
             if measure.key == "cross_polarization":
                 axes.set_ylim(min(axes.dataLim.y0 - 2, 20), DEEPEST_SHOWN + 2)

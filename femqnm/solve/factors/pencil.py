@@ -121,7 +121,8 @@ class Pencil:
     def _low_rank(self) -> tuple[Array, Array]:
         """Rows U and a correction W: the full solution is x - W U x, from the real one x.
 
-        The real factors of A leave out U^H diag(load) U, the radiation of the outer gaps' lines.
+        The real factors of A leave out U^H diag(load) U, the radiation of the outer gaps' lines and
+        the loss in lumped parts.
         With Z = inverse(A) U^H diag(load), Woodbury's identity gives W = Z inverse(I + U Z).
         """
         model = self.model
@@ -131,6 +132,11 @@ class Pencil:
                 rows.append(np.zeros((gap.lines, model.meshed), gap.ties[0].dtype))
                 rows[-1][:, gap.faces[0].unknowns] = gap.ties[0]
                 loads.append(1j * y[:, 0, 0].imag)
+        for (part, role), matrix in model.metal.items():
+            if role == "part" and (diagonal := matrix.diagonal().real).any():
+                # The matrix is v^T v, so any row of it gives v.
+                rows.append(matrix[diagonal.argmax()].toarray().real / np.sqrt(diagonal.max()))
+                loads.append(1j * np.imag([part.admittance(role, self.k)]))
         ties, load = np.vstack(rows)[:, self._kept], np.concatenate(loads)
         solved = self._frontal.solve(adjoint(ties)) * load
         capacitance = np.eye(len(load)) + ties @ solved

@@ -31,7 +31,7 @@ _ABSORBING = 0.3  # and the most e-foldings by which a wave may then decay throu
 def has_mild_loss(model: StackOperator, k: float) -> bool:
     """Whether real factors are a good guide to the model, once its hard metal is set aside."""
     for pattern in model.layout.patterns:
-        if pattern.volumes or pattern.parts:
+        if pattern.volumes:
             return False
         if any(pattern.conductors[label] and not pattern.hard[label] for label in pattern.present):
             return False

@@ -36,7 +36,7 @@ class _Columns(NamedTuple):
     points: Array  # the point of each column
     weights: Array  # [column, term] of the fixed matrices
     states: Array  # [vector, column]
-    currents: list[Array]  # for each gap, [wave, face and component, column]
+    currents: list[Array]  # for each gap, [wave, face and component, column]; then vias'
     shares: list[Array]  # for each point, [port, port]: its entries' share of the tolerance
 
 
@@ -147,7 +147,7 @@ class GrowingBasis:
         residuals = self.operator.residuals(
             np.vstack([part.weights for part in solved]),
             np.hstack([part.states for part in solved]),
-            [np.concatenate(currents, axis=2) for currents in by_gap],
+            [np.concatenate(currents, axis=-1) for currents in by_gap],
         )
         shares = scipy.linalg.block_diag(*(share for part in solved for share in part.shares))
         return residuals, np.concatenate(points), np.where(shares > 0, shares, 1.0)
@@ -173,7 +173,8 @@ class GrowingBasis:
             point,
             self.operator.coefficients(k, light)[point],
             states[point, :, port].T,
-            [current[point, :, :, port].transpose(1, 2, 0) for current in currents],
+            [current[point, :, :, port].transpose(1, 2, 0) for current in currents]
+            + [current[point, :, port].T for current in model.via_currents(k, states)],
             _tolerance_shares(light, s, scale > 0),
         )
 

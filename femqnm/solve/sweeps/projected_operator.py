@@ -19,6 +19,7 @@ from femqnm.fem.layered.stack_operator import StackOperator
 from femqnm.fem.layered.tilt_terms import FLIPS, CurlSamples, tilt_products, tilt_weights
 from femqnm.fem.layered.uniform.condensed import Condensed
 from femqnm.fem.layered.uniform.plane_waves import PlaneWaves
+from femqnm.fem.layered.uniform.via_currents import ViaCurrents
 from femqnm.solve.discretisation import Discretisation, SymmetryClass
 from femqnm.solve.sweeps.band_nodes import BandNodes
 from femqnm.solve.sweeps.tilted_light import TiltedLight
@@ -32,7 +33,8 @@ class ProjectedOperator:
 
     `matrices`[term, row, column] are the fixed matrices, and `amplitudes`[gap][wave, face and
     component, vector] the low plane waves of each gap that has a face. In the methods, `source` is
-    the number of the sector that some vectors belong to.
+    the number of the sector that some vectors belong to. `via_amplitudes` are those of the
+    waves that each layer of unmeshed `vias` meets.
     """
 
     def __init__(
@@ -50,6 +52,8 @@ class ProjectedOperator:
             [np.zeros((len(w.vectors), 2 * len(w.gap.faces), 0), complex) for w in self.waves]
             for _ in sectors
         ]
+        self.vias = [ViaCurrents(self.models, layer) for layer in mesh.layout.vias]
+        self._via_amplitudes = [self._amplitudes_at_vias(i, b) for i, b in enumerate(self.bases)]
         self._first_metal = len(nodes.values) + len(FLIPS)
         self._gather()
 
@@ -126,6 +130,9 @@ class ProjectedOperator:
         gaps = (self.models[source].gaps[index] for index in self.gaps)
         return [waves.amplitudes(gap, vectors) for waves, gap in zip(self.waves, gaps, strict=True)]
 
+    def _amplitudes_at_vias(self, source: int, vectors: Array) -> list[Array]:
+        return [vias.amplitudes(source, vectors) for vias in self.vias]
+
     def extend(self, bases: list[Array]) -> None:
         """Take bases whose first columns are the present ones."""
         for source, (old, basis) in enumerate(zip(self.bases, bases, strict=True)):
@@ -138,12 +145,21 @@ class ProjectedOperator:
                 new_amplitudes = self._plane_amplitudes(source, added)
                 pairs = zip(self._amplitudes[source], new_amplitudes, strict=True)
                 self._amplitudes[source] = [np.concatenate(pair, axis=2) for pair in pairs]
+                pairs = zip(
+                    self._via_amplitudes[source],
+                    self._amplitudes_at_vias(source, added),
+                    strict=True,
+                )
+                self._via_amplitudes[source] = [np.hstack(pair) for pair in pairs]
         known = self.matrices, self.columns
         self.bases, self._parts = bases, {}
         self._gather(known)
 
     def _gather(self, known: Known | None = None) -> None:
         self.matrices = self._tested(self._products, known)
+        self.via_amplitudes = [
+            np.hstack(parts) for parts in zip(*self._via_amplitudes, strict=True)
+        ]
         self.amplitudes = [
             np.concatenate(parts, axis=2) for parts in zip(*self._amplitudes, strict=True)
         ]
@@ -188,6 +204,8 @@ class ProjectedOperator:
         else:
             change = other._part(changed, slabs_changed) - self._part(changed, slabs_changed)
             other.matrices[: self._first_metal] = self.matrices[: self._first_metal] + change
+        by_sector = [other._amplitudes_at_vias(*pair) for pair in enumerate(self.bases)]
+        other.via_amplitudes = [np.hstack(parts) for parts in zip(*by_sector, strict=True)]
         other.amplitudes = list(self.amplitudes)
         for number, (old, new) in enumerate(zip(self.waves, other.waves, strict=True)):
             if old.gap.floquet != new.gap.floquet:
@@ -224,7 +242,8 @@ class ProjectedOperator:
     def residuals(self, coefficients: Array, states: Array, currents: list[Array]) -> list[Array]:
         """In each sector, the plane waves' `currents` less the fixed matrices times the states.
 
-        `coefficients` has a row for each column of `states`.
+        `coefficients` has a row for each column of `states`. The `currents` of the gaps are
+        followed by those of the vias.
         """
         results = [np.zeros((model.meshed, states.shape[1]), complex) for model in self.models]
         for source, (model, columns) in enumerate(zip(self.models, self.columns, strict=True)):
@@ -232,8 +251,10 @@ class ProjectedOperator:
                 results[self._target(source, term)] -= times(
                     product, states[columns] * coefficients[:, term]
                 )
-            for index, waves, current in zip(self.gaps, self.waves, currents, strict=True):
+            for index, waves, current in zip(self.gaps, self.waves, currents, strict=False):
                 waves.add_sources(model.gaps[index], current, results[source])
+            for vias, current in zip(self.vias, currents[len(self.gaps) :], strict=True):
+                vias.add_sources(source, current, results[source])
         return results
 
 

@@ -40,12 +40,21 @@ class ReducedModel:
     nodes: BandNodes | None
     exact: list[Array]
     amplitudes: list[Array]
+    via_amplitudes: list[Array]
 
     @classmethod
     def pointwise(cls, operator: ProjectedOperator, light: TiltedLight) -> ReducedModel:
         """The model for a few frequencies, with nothing tabulated."""
         exact = [np.arange(len(waves.vectors)) for waves in operator.waves]
-        return cls(operator, light, operator.matrices, None, exact, operator.amplitudes)
+        return cls(
+            operator,
+            light,
+            operator.matrices,
+            None,
+            exact,
+            operator.amplitudes,
+            operator.via_amplitudes,
+        )
 
     @classmethod
     def over_band(
@@ -80,7 +89,9 @@ class ReducedModel:
     def restricted(self, basis: Array) -> ReducedModel:
         """The model on a smaller basis, given in terms of this one."""
         amplitudes = [of_gap @ basis for of_gap in self.amplitudes]
-        return replace(self, matrices=adjoint(basis) @ self.matrices @ basis, amplitudes=amplitudes)
+        at_vias = [of_vias @ basis for of_vias in self.via_amplitudes]
+        matrices = adjoint(basis) @ self.matrices @ basis
+        return replace(self, matrices=matrices, amplitudes=amplitudes, via_amplitudes=at_vias)
 
     def admittances(self, k: Array, chosen: list[Array]) -> Iterator[Array]:
         """Those of the chosen plane waves of each gap."""
@@ -121,6 +132,9 @@ class ReducedModel:
             weights = np.hstack([weights, self.nodes.weights(k)])
         matrix = np.tensordot(weights, self.matrices, 1)
         matrix += self._of_waves(k, self.exact, self.amplitudes)
+        for vias, waves in zip(self.operator.vias, self.via_amplitudes, strict=True):
+            fields, sources, impedances = vias.matrices(k, self.light.tilt(k))
+            matrix += adjoint(waves) @ sources @ np.linalg.solve(impedances, fields @ waves)
         rows = np.zeros((len(self.light.ports), 2, matrix.shape[1]), complex)
         for port, gap, wave in self.port_waves:
             rows[port] = self.amplitudes[gap][wave]
@@ -131,10 +145,19 @@ class ReducedModel:
             np.einsum("kpc,pcn->kpn", drives, rows),
         )
 
+    def via_currents(self, k: Array, states: Array) -> list[Array]:
+        """What each layer of vias drives on its waves, [k, wave and component, port]."""
+        found = []
+        for vias, waves in zip(self.operator.vias, self.via_amplitudes, strict=True):
+            fields, sources, impedances = vias.matrices(k, self.light.tilt(k))
+            found.append(-sources @ np.linalg.solve(impedances, fields @ (waves @ states)))
+        return found
+
     def pieces(self, k: Array) -> list[Array]:
         """The wave numbers in parts that are small enough to solve at once."""
         size = self.matrices.shape[1]
         each = size**2 + max((gap.size + 40 * len(gap) for gap in self.amplitudes), default=0)
+        each += sum(vias.size for vias in self.operator.vias)
         return np.array_split(k, min(1 + len(k) * each // _CHUNK, max(len(k), 1)))
 
     def solve(self, k: Array, watched: Array | None = None) -> tuple[Array, Array]:

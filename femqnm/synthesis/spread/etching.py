@@ -12,7 +12,6 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from femqnm.cells.parts import Part
 from femqnm.cells.artwork import (
     CIRCLE_SEGMENTS,
     GRID,
@@ -27,6 +26,7 @@ from femqnm.cells.lattice import Periods, Vectors, vectors_of
 from femqnm.cells.overlay.overpaint import CONTACT, painted
 from femqnm.cells.overlay.side_arrays import SideArray
 from femqnm.cells.overlay.tiling import tiled
+from femqnm.cells.parts import Part
 from femqnm.cells.shapes import METAL, Circle, Cross, Outline, Polygon, Rectangle, Shape
 from femqnm.cells.shapes.pixels import Pixels
 from femqnm.cells.stack import Layer

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from femqnm.cells.parts import Part
 from femqnm.cells import quantities
 from femqnm.cells.artwork import has_metal, sheets
 from femqnm.cells.keys import inside, shown
