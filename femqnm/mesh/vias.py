@@ -29,7 +29,7 @@ _SKIN_DEPTHS = 10.0  # in the radius, at least
 
 @dataclass(frozen=True)
 class ViaLayer:
-    """The `posts` of one substrate. `clear` is how far each rim is from anything but solid metal."""
+    """The `posts` of one substrate. `clear` is how far each rim is from any opening or rim."""
 
     posts: tuple[Circle, ...]
     conductors: tuple[Conductor | None, ...]

@@ -13,7 +13,8 @@ from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import SolverError
 from femqnm.fem.arrays import Array
 from femqnm.mesh.accuracy import Accuracy
-from femqnm.solve.analysis import listed_modes
+from femqnm.mesh.vias import via_layer
+from femqnm.solve.analysis import Analysis, listed_modes
 from femqnm.solve.discretisation import Discretisation
 from femqnm.solve.eigen.backend import choose_backend
 from femqnm.solve.eigen.mode_search import search_modes
@@ -76,7 +77,9 @@ class ModeProblem(Problem[Modes]):
     def solve(self, level: Level) -> Modes:
         k, fixed = self.near * WAVENUMBER_PER_GHZ, pinned(self.stack, self.near)
         notes = self.fixed_angle_notes()
-        if isinstance(level, Accuracy):
+        if isinstance(level, Accuracy) and (swept := self._beside_vias(fixed, level)):
+            found = replace(swept, warnings=(*swept.warnings, *notes))
+        elif isinstance(level, Accuracy):
             mesh = Discretisation(fixed, k, level, self.memory_gb)
             ports, backend = ports_of(fixed, np.array([k])), choose_backend(self.backend)
             with tuned_threads():
@@ -96,6 +99,14 @@ class ModeProblem(Problem[Modes]):
             )
         check_models_cover(self.stack, found.poles.real.min(), found.poles.real.max())
         return replace(found, origin=(self, level))
+
+    def _beside_vias(self, fixed: Stack, level: Accuracy) -> Modes | None:
+        """The poles of a sweep, if that spares some vias their mesh and finds enough of them."""
+        k = self.near * WAVENUMBER_PER_GHZ
+        if not any(via_layer(fixed, index, k) for index in range(len(fixed.layers))):
+            return None
+        found = Analysis(fixed, self.near, level, max_memory_gb=self.memory_gb).modes(self.count)
+        return found if len(found) == self.count and found.backend == "reduced basis" else None
 
     def fixed_angle_notes(self) -> list[str]:
         """At a fixed angle, a warning that the modes are those of one wave vector."""

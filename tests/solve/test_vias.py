@@ -8,7 +8,7 @@ import pytest
 import femqnm
 from femqnm import Circle, Incidence, Layer, Rectangle, Stack
 from femqnm.mesh import vias
-from femqnm.solve import discretisation
+from femqnm.solve import discretisation, problems
 from femqnm.solve.panel import Panel
 
 F = np.linspace(6, 13, 8)
@@ -31,11 +31,13 @@ def between_two_sheets():
     ids=["off the centre", "oblique", "two sheets"],
 )
 def test_they_agree_with_meshed_ones(stack, monkeypatch):
+    """A draft mesh puts a via's resonance about 0.3 % high, which shows where S is steep."""
     summed = femqnm.sweep(stack, F, accuracy="draft")
+    shifted = femqnm.sweep(stack, 1.005 * F, accuracy="draft")
     monkeypatch.setattr(discretisation, "via_layer", lambda *arguments: None)
     meshed = femqnm.sweep(stack, F, accuracy="draft")
     assert summed.unknowns < meshed.unknowns / 5
-    assert summed.s == pytest.approx(meshed.s, abs=0.03)
+    assert (abs(summed.s - meshed.s) < 0.01 + abs(shifted.s - summed.s)).all()
     power = (np.abs(summed.s) ** 2).sum(axis=1)
     assert power == pytest.approx(1, abs=1e-6)
 
@@ -47,10 +49,19 @@ def test_the_split_of_the_sums_changes_nothing(monkeypatch):
     assert femqnm.sweep(stack, F, accuracy="draft").s == pytest.approx(usual, abs=2e-3)
 
 
-def test_a_centred_via_is_dark_at_normal_incidence_but_for_its_girth():
-    stack = mushroom((0, 0), radius=0.05)
-    plain = replace(stack, layers=(stack.layers[0], Layer(1, 2.2)))
-    assert femqnm.sweep(stack, F).s == pytest.approx(femqnm.sweep(plain, F).s, abs=3e-3)
+def test_a_centred_via_acts_at_normal_incidence_only_by_its_area():
+    thin, thick = (mushroom((0, 0), radius) for radius in (0.05, 0.1))
+    plain = femqnm.sweep(replace(thin, layers=(thin.layers[0], Layer(1, 2.2))), F).s
+    small, large = (femqnm.sweep(stack, F).s[-1, 0, 0] - plain[-1, 0, 0] for stack in (thin, thick))
+    assert large == pytest.approx(4 * small, rel=0.05)
+
+
+def test_modes_are_those_of_a_meshed_via(monkeypatch):
+    summed = femqnm.modes(mushroom(), 9, 1, accuracy="draft")
+    monkeypatch.setattr(problems, "via_layer", lambda *arguments: None)
+    meshed = femqnm.modes(mushroom(), 9, 1, accuracy="draft")
+    assert summed.unknowns < meshed.unknowns / 5
+    assert summed.poles == pytest.approx(meshed.poles, rel=3e-3)
 
 
 def test_slopes_by_the_place_and_the_radius_are_differences():

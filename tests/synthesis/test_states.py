@@ -104,7 +104,7 @@ def test_a_cell_is_tuned_to_a_phase_difference(tmp_path):
     assert cell.parameters()["side"] != 6.0
     low, high = (femqnm.sweep(cell.in_state(n), 12.9, 13, 3).s[:, 0, 0] for n in cell.states())
     assert np.abs(np.degrees(np.angle(-low / high))).max() < 20
-    margins = json.loads((tmp_path / "out" / "result.json").read_text())["verdict"]["margins"]
+    margins = json.loads((tmp_path / "out" / "result.json").read_text())["margins"]
     assert [each["state"] for each in margins] == [["low", "high"], ["low"], ["high"], ["high"]]
     worst = margins[0]
     pair = [femqnm.sweep(cell.in_state(n), [worst["at_ghz"]]).s[0, 0, 0] for n in cell.states()]

@@ -13,7 +13,7 @@ STEM = "board"
 # Every design has these, so they are replaced whoever wrote them.
 _ALWAYS = (SEAL, "cell.toml", "report.html")
 # The other names that femqnm gives, each with a text that the head of such a file holds.
-_SPECTRA = {r"(spectrum|lossy|theta[-+.e\d]+-phi[-+.e\d]+)\.s\d+p": "femqnm, accuracy"}
+_SPECTRA = {r"(spectrum|lossy|theta[-+.e\d]+-phi[-+.e\d]+(-state\d+)?)\.s\d+p": "femqnm, accuracy"}
 _FAB = {
     r"-(L\d+|film\d+|outline)\.gbr": "GenerationSoftware,femqnm",
     r"-(drill|plated-\d+-\d+)\.drl": "M48\n; #@! TF.FileFunction",
