@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from femqnm.boards.chips import read_chip_size
 from femqnm.boards.finishes import COATS, roughness_factor
 from femqnm.boards.lay_up import build_faults, glued, least_cover
 from femqnm.boards.ply import Foil, LayUp, Ply
@@ -86,6 +87,7 @@ class BoardRules:
     finish: str = "none"
     border: float = 0.0
     band: tuple[float, float] | None = None
+    resistors: str = ""  # the size of the chips that may be mounted
 
     @property
     def cores(self) -> list[Laminate]:
@@ -452,6 +454,7 @@ _READERS: dict[str, Callable[[Any, str], Any]] = {
     "spacer_tolerance": _read_spacer_tolerance,
     "back": _read_back,
     "films": _read_films,
+    "resistors": read_chip_size,
     "symmetric": _read_flag,
     "finish": lambda value, key: choice(value, COATS, key),
     "border": lambda value, key: size(value, key, zero=True),

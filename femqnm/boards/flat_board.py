@@ -13,7 +13,6 @@ from femqnm.cells.artwork import is_sheet
 from femqnm.cells.laminates import AIR_GAP, Laminate
 from femqnm.cells.laminates.laminate import DEFAULT_SPREAD
 from femqnm.cells.materials import AIR, METAL
-from femqnm.cells.part_sites import part_sites
 from femqnm.cells.shapes import Shape
 from femqnm.cells.solids.solid_cell import SolidCell
 from femqnm.cells.stack import Layer, Stack
@@ -48,11 +47,6 @@ class FlatBoard:
                 "A board's plies have constant permittivities, but the [cell] has a dispersive "
                 "material. Give its permittivity and loss_tangent in the band, or leave out "
                 "[board] to tune the cell as it is drawn."
-            )
-        if part_sites(stack):
-            raise InputError(
-                "A [cell] with lumped parts cannot be fitted to a [board]. Leave out [board], and "
-                "the cell is tuned on its own layers."
             )
         sheets, fillings = [], [list[Layer]()]
         for index, layer in enumerate(stack.layers):

@@ -18,6 +18,7 @@ from femqnm.boards.ply import FILM_TOLERANCE, Foil, LayUp, Ply, Spacer, depth
 from femqnm.boards.ply_text import stock_tolerance
 from femqnm.cells.lattice import Periods
 from femqnm.cells.materials import AIR, METAL, Material
+from femqnm.cells.parts import Part
 from femqnm.cells.shapes import Shape
 from femqnm.cells.stack import Layer, Stack
 
@@ -292,7 +293,9 @@ class StackUp:
     def _foil(self, sheet: int, pattern: Layer, holes: Sequence[Shape]) -> Layer:
         metal, fill = self.metal(sheet), self.fill(sheet)
         shapes = [
-            shape if shape in holes else shape.made_of(metal if shape.material.metal else fill)
+            shape
+            if shape in holes or isinstance(shape.material, Part)
+            else shape.made_of(metal if shape.material.metal else fill)
             for shape in pattern.shapes
         ]
         if self.spacers[sheet] and self.spacers[sheet + 1]:  # a via goes on through a buried sheet

@@ -15,6 +15,7 @@ from femqnm.boards.movable_copper import MovableCopper
 from femqnm.boards.panel_size import panel_size
 from femqnm.boards.stack_up import StackUp
 from femqnm.cells.files.file_sets import finish_replacing
+from femqnm.cells.part_sites import part_sites
 from femqnm.errors import AccuracyWarning, InputError, SolverError
 from femqnm.masks.exposure import Exposure
 from femqnm.masks.limit import read_theta
@@ -156,6 +157,10 @@ def _start(
     if not retune:
         name = f"the same patterns on {stack_up.with_patterns(stack)}"
         return DrawnSurface(request, name, {}, exposure, None, stack, stack_up, None)
+    if part_sites(stack):
+        raise InputError(
+            "A board with parts cannot be retuned. Design again, with these as board.plies."
+        )
     copper = MovableCopper(stack, flat.patterned, flat.holes)
     name = f"retuned patterns on {stack_up.with_patterns(stack)}"
     return RetunedBoard(request, name, copper.values, exposure, None, flat, copper, stack_up)

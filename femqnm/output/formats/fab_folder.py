@@ -21,6 +21,7 @@ from femqnm.cells.stack import Stack
 from femqnm.errors import InputError
 from femqnm.output.destination import check_destination, is_folder
 from femqnm.output.formats.gerber import stackup_files
+from femqnm.output.formats.gerber.assembly import assembly_of
 from femqnm.output.formats.gerber.board_panel import BoardPanel, copper_sheets
 from femqnm.output.formats.gerber.drilling import edges_and_holes, plated_holes
 from femqnm.output.formats.gerber.gerber_text import drill_text, image_text, profile_text
@@ -182,7 +183,11 @@ def _texts(panel: BoardPanel, order: Order, stem: str) -> dict[str, str]:
         texts[name] = drill_text(vias, functions[name], panel.view)
         notes.append(f"The holes of {name} are plated. Their sizes are the drill's.")
 
-    order = replace(order, notes=notes)
+    assembly = assembly_of(panel, stem)
+    texts |= assembly.texts
+    functions |= assembly.functions
+
+    order = replace(order, notes=notes + assembly.notes)
     return texts | {
         f"{stem}.gbrjob": stackup_files.job_text(panel, order, functions),
         f"{stem}-stackup.txt": stackup_files.table_text(panel, order, of_plies),

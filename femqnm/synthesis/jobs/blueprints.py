@@ -20,6 +20,7 @@ from femqnm.synthesis.run.step import NotedStep, Progress
 from femqnm.synthesis.specs.request import Request
 from femqnm.synthesis.stages.ideal_stages import IDEAL_STAGES
 from femqnm.synthesis.starts.blueprint import Blueprint
+from femqnm.synthesis.starts.chip_loops import chip_blueprints
 from femqnm.synthesis.starts.circuit_blueprint import CircuitBlueprint
 from femqnm.synthesis.starts.fitted_blueprint import fitted_blueprints
 from femqnm.synthesis.starts.given_cell import given_cell, with_disturbed_copies
@@ -74,6 +75,7 @@ def searched_blueprints(
     def filters() -> list[Filter]:
         return [each for each in suitable_filters(request) if each.order in search.sheet_counts]
 
+    yield from chip_blueprints(request, lambda: deadline.passed)
     is_sharp = needs_zeros(request.mask) and bool(filters())
     for sheets in search.sheet_counts:
         yield from _of_circuits(request, search.promising(sheets))

@@ -15,7 +15,9 @@ _ALWAYS = (SEAL, "cell.toml", "report.html")
 # The other names that femqnm gives, each with a text that the head of such a file holds.
 _SPECTRA = {r"(spectrum|lossy|theta[-+.e\d]+-phi[-+.e\d]+(-state\d+)?)\.s\d+p": "femqnm, accuracy"}
 _FAB = {
-    r"-(L\d+|film\d+|outline)\.gbr": "GenerationSoftware,femqnm",
+    r"-(L\d+|film\d+|outline|(mask|paste)-(top|bot))\.gbr": "GenerationSoftware,femqnm",
+    r"-parts\.csv": "Quantity,Value,Package,Designators",
+    r"-placement\.csv": "Designator,Value,Package,Mid X (mm)",
     r"-(drill|plated-\d+-\d+)\.drl": "M48\n; #@! TF.FileFunction",
     r"\.gbrjob": '"Vendor": "femqnm"',
     r"-stackup\.txt": "Plies from the top down:",

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from femqnm.cells import quantities
 from femqnm.cells.artwork import has_metal, sheets
 from femqnm.cells.keys import inside, shown
+from femqnm.cells.parts import Part
 from femqnm.cells.quantities import Quantity
 from femqnm.cells.shapes import Material, Shape
 from femqnm.cells.stack import Layer, Stack
@@ -157,14 +158,19 @@ def _with_permittivity(material: Material, scale: float) -> Material:
 
 
 def _with_resistance(material: Material, scale: float) -> Material:
+    if isinstance(material, Part) and material.resistance:
+        return Part(**material.entry() | {"resistance": scale * material.resistance})
     if not material.sheet_resistance:
         return material
     return replace(material, sheet_resistance=scale * material.sheet_resistance)
 
 
 def _resistance(layer: Layer) -> float:
-    """The largest sheet resistance in the layer, or 0 if it has no film."""
-    return max(material.sheet_resistance or 0.0 for material in layer.materials)
+    """The largest resistance of a film or a part in the layer, or 0 if it has none."""
+    return max(
+        (m.resistance if isinstance(m, Part) else m.sheet_resistance) or 0.0
+        for m in layer.materials
+    )
 
 
 def _is_solid(material: Material) -> bool:

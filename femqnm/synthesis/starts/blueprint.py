@@ -7,9 +7,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from femqnm.boards import chips
 from femqnm.boards.board_rules import BoardRules
 from femqnm.boards.stack_up import StackUp
 from femqnm.cells.cell import Cell
+from femqnm.cells.part_sites import part_sites
 from femqnm.cells.stack import Stack
 from femqnm.masks.exposure import Exposure
 from femqnm.synthesis.optimise.design_space import DesignSpace, Values, Variable
@@ -113,6 +115,8 @@ def board_process(stack: Stack, stack_up: StackUp) -> Process:
     """Each sheet's etch and resistance, and each ply's thickness and permittivity."""
     limits: Any = stack_up.with_patterns(stack).tolerances()
     etch = stack_up.rules.etch
+    for site in part_sites(stack):
+        limits.resistance[site.layer] = f"{100 * chips.TOLERANCE:g} %"
     return plan_process(stack, etch, limits.thickness, limits.permittivity, limits.resistance)
 
 

@@ -14,6 +14,7 @@ from femqnm.boards.flat_board import FlatBoard
 from femqnm.cells.cell import Cell
 from femqnm.cells.keys import choice, require_keys
 from femqnm.cells.kinds.kind_table import KINDS
+from femqnm.cells.part_sites import part_sites
 from femqnm.cells.quantities import size
 from femqnm.cells.stack import Stack
 from femqnm.errors import InputError
@@ -123,6 +124,11 @@ def ideal_starts(request: Request) -> tuple[list[Start], Goal | None]:
         starts.sort(key=lambda start: _distance_from_stock(start, request.board))
     else:
         cell = Cell.from_tables(tables)
+        if part_sites(cell.stack()):
+            raise InputError(
+                "A [cell] with lumped parts cannot be fitted to a [board]. Leave out [board], and "
+                "the cell is tuned on its own layers."
+            )
         FlatBoard.of(cell.stack()).rules_for(request.board)  # refuses what cannot be pressed
         settings = read_settings(tables["design"], values := cell.parameters())
         fixed = {name: values[name] for name in settings.fixed}

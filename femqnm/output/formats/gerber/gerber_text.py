@@ -43,7 +43,7 @@ def image_text(
     A loop that repeats is flashed. Step and repeat is smaller, but some readers drop it, so only
     a panel that is too large for flashes has `steps`. They repeat the `loops`, and not the frame.
     """
-    layer = gerber_writer.DataLayer(function)
+    layer = gerber_writer.DataLayer(function, negative=is_negative(function))
     use = "Conductor" if function.startswith("Copper") else "Material"
     for loop in (*frame, *loops):
         clear = area_and_length(loop.contour)[0] < 0
@@ -56,6 +56,11 @@ def image_text(
                 layer.add_region(_path(contour), use, clear)
     text = _text(layer, view)
     return _stepped(text, len(frame), steps) if steps and loops else text
+
+
+def is_negative(function: str) -> bool:
+    """Whether a file's image shows where its material is absent."""
+    return function.startswith("Soldermask")
 
 
 def _stepped(text: str, skipped: int, steps: Steps) -> str:

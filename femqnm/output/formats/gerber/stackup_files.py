@@ -11,6 +11,7 @@ from typing import Any
 
 from femqnm import __version__
 from femqnm.output.formats.gerber.board_panel import BoardPanel
+from femqnm.output.formats.gerber.gerber_text import is_negative
 from femqnm.output.formats.gerber.order import Order, Row, figures_of, finished_thickness
 
 _HEADER = (
@@ -45,7 +46,11 @@ def job_text(panel: BoardPanel, order: Order, files: Mapping[str, str]) -> str:
             "Notes": " ".join(map(_line, order.all_notes(panel))),
         },
         "FilesAttributes": [
-            {"Path": path, "FileFunction": function, "FilePolarity": "Positive"}
+            {
+                "Path": path,
+                "FileFunction": function,
+                "FilePolarity": "Negative" if is_negative(function) else "Positive",
+            }
             for path, function in files.items()
         ],
         "MaterialStackup": [_job_layer(ply) for ply in order.plies],
