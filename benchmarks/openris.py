@@ -7,8 +7,6 @@ import numpy as np
 from common import command_line, figure, publish, table
 
 import femqnm
-from femqnm.mesh.accuracy import LEVELS
-from femqnm.solve.sweeps.sweeper import layered_spectra
 
 # By voltage: the dip of S11 in GHz and dB, read from the plot of Rains and others (EuCAP 2023).
 MEASURED = {1: (3.30, -5.8), 3: (3.42, -4.1), 5: (3.50, -3.6), 10: (3.64, -2.8)}
@@ -19,9 +17,8 @@ def swept(volts):
     """S11 in dB at each voltage, and the CPU seconds of them all."""
     cell, start = femqnm.load_cell("openris"), time.process_time()
     values = 3.89 / np.sqrt(1 + np.array(volts) / 0.92) + 0.21
-    stacks = [cell.with_parameters({"c": c}).stack() for c in values]
-    spectra = layered_spectra(stacks, FREQUENCIES, LEVELS["normal"])
-    return [20 * np.log10(abs(each.s[:, 0, 0])) for each in spectra], time.process_time() - start
+    found = femqnm.scan(cell, {"c": values.tolist()}, FREQUENCIES)
+    return 20 * np.log10(abs(found.s[..., 0, 0])), time.process_time() - start
 
 
 def main():

@@ -70,6 +70,7 @@ def scan(
     solver = SeriesSolver(frequencies, accuracy, choice(method, METHODS, "method"), max_memory_gb)
     grid = Grid.read(cell, vary)
     stacks = [replace(stack, ports=None) if all_ports else stack for stack in grid.stacks(cell)]
+    stacks = [replace(stack, states=()) if stack.states else stack for stack in stacks]
     ports = _shared_ports(stacks, frequencies)
     cells = [
         (point_name(point), replace(stack, ports=ports))

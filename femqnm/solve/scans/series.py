@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from femqnm.cells.part_sites import check_models_cover, part_sites
 from femqnm.cells.stack import Stack
 from femqnm.constants import WAVENUMBER_PER_GHZ
 from femqnm.errors import InputError, SolverError
@@ -16,8 +17,12 @@ from femqnm.mesh.accuracy import LEVELS
 from femqnm.mesh.penetration import needs_volumes
 from femqnm.solve.panels.method import PanelProblem
 from femqnm.solve.panels.sheet_method import SheetMethod
+from femqnm.solve.problems import unlisted_power
 from femqnm.solve.solver import sweep_problem, takes_full_path
+from femqnm.solve.sweeps.sweeper import layered_spectra
 from femqnm.threads import tuned_threads
+
+_MOST_LOADS = 256  # cells that differ only in their parts' values, in one solve
 
 
 class Solved(NamedTuple):
@@ -43,14 +48,34 @@ class SeriesSolver:
     def each_of(self, cells: Sequence[tuple[str, Stack]]) -> Iterator[Solved]:
         """By the sheet model where that covers a cell, and otherwise as `sweep` does."""
         last: SheetMethod | None = None
-        for name, stack in cells:
+        unloaded = [self._unloaded(stack) for _, stack in cells]
+        ahead: dict[int, Solved] = {}
+        for number, (name, stack) in enumerate(cells):
             try:
-                with tuned_threads():
-                    last = self._sheet_method(stack, last)
-                    solved = self._by_sheets(last) if last else self._by_sweep(stack)
+                if unloaded[number] and number not in ahead:
+                    alike = [
+                        n for n in range(number, len(cells)) if unloaded[n] == unloaded[number]
+                    ]
+                    alike = alike[:_MOST_LOADS]
+                    ahead |= zip(alike, self._by_ports([cells[n][1] for n in alike]), strict=True)
+                if number in ahead:
+                    solved = ahead.pop(number)
+                else:
+                    with tuned_threads():
+                        last = self._sheet_method(stack, last)
+                        solved = self._by_sheets(last) if last else self._by_sweep(stack)
             except (InputError, SolverError) as error:
                 raise type(error)(f"At {name}: {error}") from error
             yield solved
+
+    def _unloaded(self, stack: Stack) -> Stack | None:
+        """What a cell with lumped parts shares with those that one solve serves too."""
+        return stack.unloaded() if self.method != "full" and part_sites(stack) else None
+
+    def _by_ports(self, stacks: list[Stack]) -> list[Solved]:
+        check_models_cover(stacks[0], self.frequencies.min(), self.frequencies.max())
+        spectra = layered_spectra(stacks, self.frequencies, LEVELS[self.accuracy], self.memory_gb)
+        return [Solved(each.s, each.warnings + unlisted_power(each)) for each in spectra]
 
     def _sheet_method(self, stack: Stack, like: SheetMethod | None) -> SheetMethod | None:
         if self.method != "auto" or takes_full_path(stack, self.method):

@@ -76,6 +76,12 @@ class ProjectedOperator:
         ends = np.cumsum([0, *(basis.shape[1] for basis in self.bases)]).tolist()
         return [slice(*pair) for pair in itertools.pairwise(ends)]
 
+    @property
+    def part_terms(self) -> list[int]:
+        """The fixed matrices that belong to lumped parts."""
+        roles = enumerate((role for _, role in self.model.metal), self._first_metal)
+        return [term for term, role in roles if role == "part"]
+
     def coefficients(self, k: Array, light: TiltedLight) -> Array:
         """The weight of each fixed matrix, shape (k, term)."""
         metal = [

@@ -12,6 +12,7 @@ from femqnm.solve.discretisation import Discretisation, SymmetryClass
 from femqnm.solve.sweeps.band_nodes import smooth_wave_nodes
 from femqnm.solve.sweeps.condensed_sweep import condensed_sweep
 from femqnm.solve.sweeps.growing_basis import GrowingBasis, Request
+from femqnm.solve.sweeps.loaded_sweep import LoadedSweep
 from femqnm.solve.sweeps.reduced_model import ReducedModel
 from femqnm.solve.sweeps.tilted_light import TiltedLight
 
@@ -59,7 +60,7 @@ class ReducedBand(GrowingBasis):
         swept: dict[int, _Swept] = {}
         unsure = list(range(len(requests)))
         for _ in range(_ROUNDS):
-            swept |= {index: self._swept(*requests[index]) for index in unsure}
+            swept |= dict(zip(unsure, self._all_swept([requests[i] for i in unsure]), strict=True))
             unsure.sort(key=lambda index: -swept[index].doubt)
             tested, untested = unsure[:_MOST_TESTED], unsure[_MOST_TESTED:]
             excess = self.train([(requests[index][0], swept[index].worst) for index in tested])
@@ -75,13 +76,28 @@ class ReducedBand(GrowingBasis):
         self.largest_error = max(self.largest_error, error)
         return [swept[index].s for index in range(len(requests))], settled
 
-    def _swept(self, light: TiltedLight, k: Array) -> _Swept:
-        model = self.model(light, len(k))
+    def _all_swept(self, requests: list[Request]) -> list[_Swept]:
+        """Requests that differ only in the values of lumped parts share their solves."""
+        if not self.operator.part_terms or not self.operator.size:
+            return [self._swept(*request) for request in requests]
+        groups: dict[object, list[int]] = {}
+        for index, (light, k) in enumerate(requests):
+            groups.setdefault((light.stack.incidence, light.ports, k.tobytes()), []).append(index)
+        found = {}
+        for members in groups.values():
+            light, k = requests[members[0]]
+            shared = LoadedSweep(self.model(light, len(k)), k) if len(members) > 1 else None
+            found |= {index: self._swept(*requests[index], shared) for index in members}
+        return [found[index] for index in range(len(requests))]
+
+    def _swept(self, light: TiltedLight, k: Array, shared: LoadedSweep | None = None) -> _Swept:
         watched = np.diag(np.where(self.corrections, 1, _MAIN_WEIGHT))
-        if len(k) > 40 and len(k) * self.operator.size**3 > _DIRECT:
-            s, doubt = condensed_sweep(model, k, watched, self.tolerance)
+        if shared:
+            s, doubt = shared.solve(light, watched)
+        elif len(k) > 40 and len(k) * self.operator.size**3 > _DIRECT:
+            s, doubt = condensed_sweep(self.model(light, len(k)), k, watched, self.tolerance)
         else:
-            s, doubt = model.solve(k, watched)
+            s, doubt = self.model(light, len(k)).solve(k, watched)
         doubt = (doubt[:, 0] * light.is_open(k)).max(axis=1)
         worst = np.union1d(k[_highest_peaks(doubt)], k[k.imag != 0])
         return _Swept(s, worst if len(k) > 4 else k, float(doubt.max()))
