@@ -25,8 +25,8 @@ def main():
     command_line().parse_args()
     one = swept([3])[1]
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    curves, hundred = swept([*MEASURED, *np.linspace(0, 15, 96)])
-    plot, (axes,) = figure(1)
+    curves, hundred = swept([*MEASURED, *np.linspace(10.1, 0, 96)])
+    plot, axes = figure(1)
     rows = []
     for (volts, (ghz, level)), curve in zip(MEASURED.items(), curves, strict=False):
         dip = FREQUENCIES[curve.argmin()]

@@ -64,6 +64,19 @@ def test_modes_are_those_of_a_meshed_via(monkeypatch):
     assert summed.poles == pytest.approx(meshed.poles, rel=3e-3)
 
 
+def test_a_dispersive_substrate_is_the_constant_one_at_each_frequency():
+    def on(material):
+        stack = mushroom()
+        return replace(stack, layers=(stack.layers[0], Layer(1, material, stack.layers[1].shapes)))
+
+    relaxing = on({"permittivity": 2, "debye": [{"strength": 0.3, "frequency": 3}]})
+    epsilon = 2 + 0.3 / (1 - 1j * F[3] / 3)
+    constant = on({"permittivity": epsilon.real, "loss_tangent": epsilon.imag / epsilon.real})
+    swept, expected = (femqnm.sweep(each, F, accuracy="draft") for each in (relaxing, constant))
+    assert swept.unknowns < 1000
+    assert swept.s[3] == pytest.approx(expected.s[3], abs=3e-3)
+
+
 def test_slopes_by_the_place_and_the_radius_are_differences():
     def build(x):
         return mushroom((x[0], 0), x[1], conductivity=5.8e7)

@@ -44,7 +44,7 @@ def export_mesh(
     stack, k = as_stack(cell), frequency(near, "near") * WAVENUMBER_PER_GHZ
     if part_sites(stack):
         raise InputError(
-            "A mesh file cannot hold lumped parts. Export STEP, which names their faces."
+            "A mesh file cannot hold lumped parts. Export STEP, which names them."
         )
     if takes_full_path(stack, method):
         from femqnm.output.formats.solid_files import quadratic_mesh

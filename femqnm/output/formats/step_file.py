@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from femqnm.cells.artwork import as_circle, outlines
 from femqnm.cells.contours import Contour, along, backwards, sides_of
 from femqnm.cells.overlay.overpaint import nested
+from femqnm.cells.parts import Part
 from femqnm.cells.shapes import AIR, METAL, Material
 from femqnm.cells.stack import Layer, Stack
 from femqnm.errors import InputError
 from femqnm.mesh.unstructured.gmsh_session import gmsh_model
-from femqnm.mesh.volume.part_films import PartFilm
 from femqnm.output.formats.panels import warn_of_specks
 
 
@@ -37,7 +37,8 @@ def write_step(stack: Stack, path: Path) -> None:
         z = 0.0
         for label, layer in layers:
             for material, contours in outlines(layer, stack.vectors, each_metal=True).items():
-                if material.metal or (material != AIR and layer.thickness > 0):
+                is_drawn = material.metal or isinstance(material, Part)
+                if is_drawn or (material != AIR and layer.thickness > 0):
                     warn_of_specks(contours, label, stack)
                     for piece in nested(contours):
                         body = _body(gmsh.model.occ, piece, z, layer.thickness)
@@ -87,8 +88,8 @@ def _write(gmsh: Any, path: Path) -> None:
 
 
 def _name(material: Material) -> str:
-    if isinstance(material, PartFilm):
-        return f"part{material.site.layer}_{material.site.index}"
+    if isinstance(material, Part):
+        return "part"
     if material.sheet_resistance:
         return f"resistive{material.sheet_resistance:.6g}ohm"
     if material.metal:
