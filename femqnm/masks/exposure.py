@@ -11,10 +11,10 @@ import shapely
 
 from femqnm.cells import artwork
 from femqnm.cells.materials import Material
+from femqnm.cells.part_sites import check_models_cover, part_sites
 from femqnm.cells.polarizations import HANDS
 from femqnm.cells.solids.solid import Solid
 from femqnm.cells.solids.solid_cell import SolidCell
-from femqnm.cells.part_sites import check_models_cover, part_sites
 from femqnm.cells.stack import Incidence, Port, Stack
 from femqnm.errors import InputError
 from femqnm.masks.contradictions import refuse_transmission

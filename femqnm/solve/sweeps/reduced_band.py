@@ -83,7 +83,7 @@ class ReducedBand(GrowingBasis):
         groups: dict[object, list[int]] = {}
         for index, (light, k) in enumerate(requests):
             groups.setdefault((light.stack.incidence, light.ports, k.tobytes()), []).append(index)
-        found = {}
+        found: dict[int, _Swept] = {}
         for members in groups.values():
             light, k = requests[members[0]]
             shared = LoadedSweep(self.model(light, len(k)), k) if len(members) > 1 else None

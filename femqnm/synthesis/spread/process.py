@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from femqnm.cells import quantities
 from femqnm.cells.artwork import has_metal, sheets
 from femqnm.cells.keys import inside, shown
-from femqnm.cells.parts import Part
+from femqnm.cells.parts import Part, as_part
 from femqnm.cells.quantities import Quantity
 from femqnm.cells.shapes import Material, Shape
 from femqnm.cells.stack import Layer, Stack
@@ -159,7 +159,7 @@ def _with_permittivity(material: Material, scale: float) -> Material:
 
 def _with_resistance(material: Material, scale: float) -> Material:
     if isinstance(material, Part) and material.resistance:
-        return Part(**material.entry() | {"resistance": scale * material.resistance})
+        return as_part(material.entry() | {"resistance": scale * material.resistance}, "part")
     if not material.sheet_resistance:
         return material
     return replace(material, sheet_resistance=scale * material.sheet_resistance)
