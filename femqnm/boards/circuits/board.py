@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 from typing import Any
 
 from femqnm.boards import stored_stack_ups
@@ -16,6 +17,11 @@ from femqnm.boards.stack_up import StackUp
 from femqnm.cells.shapes import Shape
 from femqnm.cells.stack import Layer, Stack
 from femqnm.masks.exposure import NO_MIRRORS, RECTANGULAR, SQUARE
+
+
+def _turned_over(items: Sequence[Any]) -> list[Any]:
+    """In the other order, and so are the plies of each gap."""
+    return [item[::-1] if isinstance(item, tuple) else item for item in reversed(items)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +43,13 @@ class Board:
     def is_square(self) -> bool:
         """Whether every sheet has the symmetry of a square."""
         return all(element.is_square for element in self.elements)
+
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether it is the same from the back. It is then tuned so, at half the cost."""
+        plies = self.cut_stack_up()
+        halves = [self.elements, self.sizes, plies.spacers, plies.films]
+        return not plies.metal_back and all(list(half) == _turned_over(half) for half in halves)
 
     @property
     def last_phi(self) -> float:

@@ -79,11 +79,11 @@ class CircuitSearch:
         return self._best_of(self._finished(hopeful, 2 * _MANY_STARTS))
 
     def remaining(self) -> Iterator[Circuit]:
-        """The other circuits that come near enough to be worth a solve, the best first."""
+        """The other circuits that come near enough to be worth a solve, the safest first."""
         left = [c for c in self.tried if c.scores.drawn < WITHIN_REACH]
         while left := list(filter(self._is_new, left)):
             given = [circuit.board.elements for circuit in self._given]
-            best = min(left, key=lambda c: c.rank + _REPEAT_PRICE * given.count(c.board.elements))
+            best = min(left, key=lambda c: c.risk + _REPEAT_PRICE * given.count(c.board.elements))
             self._given.append(best)
             yield best
 

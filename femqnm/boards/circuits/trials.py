@@ -64,12 +64,21 @@ class Circuit:
     @property
     def rank(self) -> float:
         """Lower for the board to prefer: a safe margin, then a cheap build, then a thin one."""
+        return max(self.scores.worst, AMPLE) + self.doubt + self._price
+
+    @property
+    def risk(self) -> float:
+        """The rank among circuits of which none is safe. The price then counts for little."""
+        return self.scores.worst + self.doubt + self._price / 5
+
+    @property
+    def _price(self) -> float:
         plies = self.board.cut_stack_up()
         price = _CORE_PRICE * plies.price
         price += _THICKNESS_PRICE * plies.thickness / plies.rules.max_thickness
         if plies.cores:
             price += _LIMP_PRICE * max(math.log(_STIFF / plies.thickness), 0)
-        return max(self.scores.worst, AMPLE) + self.doubt + price
+        return price
 
 
 class Trial:
@@ -131,7 +140,8 @@ class Trial:
             safe = [each.board.stack_up.price for each in found if each.scores.worst < AMPLE + 0.05]
             if safe and plies.price >= min(safe):
                 continue
-            tuner = Tuner(CircuitModel(board), self.samples, self.purpose, _SPARE)
+            model = CircuitModel(board, mirrored=board.is_mirrored)
+            tuner = Tuner(model, self.samples, self.purpose, _SPARE)
             x = tuner.model.point()
             if tuned and self.topology.coupled:  # rounding its plies puts it far out of tune
                 x = tuner.explore(_FEW_STARTS, self._random, near=x)[0]

@@ -32,7 +32,8 @@ class Alignment:
 
     def __init__(self, blueprint: CircuitBlueprint, samples: Samples) -> None:
         request = blueprint.request
-        self.model, self.samples = CircuitModel(blueprint.board), samples
+        self.model = CircuitModel(blueprint.board, mirrored=blueprint.board.is_mirrored)
+        self.samples = samples
         self.tuner = Tuner(self.model, samples, Purpose(request.mask, request.board), spare=1.01)
         names = ("inductance", "capacitance", *(("ripple",) if blueprint.board.coupled else ()))
         # The circuit values that get a factor each: the sheet, the value's name and row, the axis.

@@ -31,6 +31,8 @@ _WORTH_A_SOLVE = 0.03  # of score, that a corrected circuit must promise
 _HOPELESS = 0.6  # a score and an excess that the last steps never make up for
 _NEAR = 0.12  # the excess from which the spread is worth solving for
 _FAIR, _ALL = 0.7, 0.997  # yields
+_WITHIN_SIGHT = 0.4  # a yield that is worth going on with, though each step gains little
+_DOGGED = 3, 0.97  # the patience and the pace of those steps
 _SAFE = 4.0  # standard deviations
 _YIELD_DOUBT = 0.04  # the loop's estimate may be this much too low
 _MOST_ROUNDS = 3
@@ -233,6 +235,10 @@ def _centre_on_these_plies(
         if is_final or known_spread is None or state.share < _FAIR:
             patience, pace = blueprint.patience if is_final else (1, 0.9)
             descent.run(steps, None, patience, pace, done=lambda: state.share > _ALL)
+        wanted = blueprint.request.least_yield + _YIELD_DOUBT
+        if is_final and _WITHIN_SIGHT < max(share for share, *_ in seen) < wanted:
+            descent.radius = max(descent.radius, FIRST_RADIUS)
+            descent.run(steps, None, *_DOGGED, done=lambda: state.share > wanted)
         # The least margin can rise while the yield falls, if others come down to meet it.
         state.share, spare, state.values = max(seen, key=lambda step: step[:2])
         state.excess = -spare

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -81,8 +82,11 @@ class CircuitBlueprint(Blueprint):
             if name.startswith("period") and any(self.board.size_names):
                 undiffracted = max(0.95 * self.request.longest_period, 1.01 * first)
                 found.append(Variable((name,), 2 * least, min(_GROWTH * first, undiffracted)))
-        for sheet in self.board.size_names:
-            found += [Variable((name,), least, longest, _WIDTH_UNIT) for name in sheet]
+        sheets = self.board.size_names
+        images = sheets[::-1] if self.board.is_mirrored else sheets
+        pairs = zip(itertools.chain(*sheets), itertools.chain(*images), strict=True)
+        for tied in dict.fromkeys(tuple(sorted(set(pair))) for pair in pairs):
+            found.append(Variable(tied, least, longest, _WIDTH_UNIT))
         for gap in plies.free_gaps:
             thinnest, thickest = 1.05 * plies.thinnest_gap(gap), rules.max_thickness
             found.append(Variable((f"spacer[{gap}]",), thinnest, thickest, _SPACER_UNIT))
