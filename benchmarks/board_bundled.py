@@ -13,7 +13,7 @@ from contextlib import suppress
 
 import psutil
 from board_runs import Row, signed, summary, swept_margins
-from common import DOCS, SCRATCH, destination, figure, publish, table
+from common import DOCS, SCRATCH, destination, figure, publish, put_in_manual, table
 from design_runs import run_cases
 
 import femqnm
@@ -48,6 +48,17 @@ def draw(name: str) -> None:
     picture.savefig(destination(DOCS / "images" / f"{name}.png"), dpi=75)
 
 
+def _level_text(margin: Row) -> str:
+    name, (start, stop) = margin["measure"].replace("_", " "), margin["band_ghz"]
+    return f"{name} {margin['level']:.2f} {margin['unit']} from {start:g} to {stop:g} GHz"
+
+
+def _verdict_text(row: Row) -> str:
+    outcome = "Met" if row["met"] else "Missed"
+    board = f"**{outcome}** with {row['origin']}, at a yield of {100 * row['yield']:.1f} %."
+    return f"{board} At worst:\n\n" + "".join(f"- {level}\n" for level in row["levels"])
+
+
 def run(case: str) -> Row:
     """Design, and judge the stored cell again."""
     row, folder = timed_design(case), FOLDER / case
@@ -56,7 +67,7 @@ def run(case: str) -> Row:
         "verdict": stored["verdict"],
         "rozanov_ratio": stored["rozanov_ratio"],
     }
-    row["levels"] = [margin["level"] for margin in stored["margins"]]
+    row["levels"] = [_level_text(margin) for margin in stored["margins"]]
     source = read_source(folder, None)
     if row["met"]:
         row["swept"] = swept_margins(source.stack, source.mask, 23, method="fast")
@@ -85,6 +96,8 @@ def _described(name: str, row: Row) -> list[object]:
 
 if __name__ == "__main__":
     rows = run_cases(NAME, FILTERS + GALLERY, run)
+    for name in set(GALLERY) & set(rows):
+        put_in_manual(name, _verdict_text(rows[name]))
     header = ["Request", "Exit", "Board", "Yield", "Margins", "Swept", "Full method", "s", "GB"]
     plot, axes = figure(1, 5)
     axes.barh(list(rows), [row["seconds"] for row in rows.values()])

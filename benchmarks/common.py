@@ -129,9 +129,14 @@ def publish(name: str, data: dict[str, Any], text: str, plot: Any) -> None:
     plot.savefig(path.with_suffix(".png"), dpi=90)
     print(text)
     print(f"Wrote {path} and its plot.", file=sys.stderr)
+    put_in_manual(f"{name}.py", text)
+
+
+def put_in_manual(marker: str, text: str) -> None:
+    """With --write, replace what stands between <!-- marker --> and <!-- end --> in any page."""
     if not rewrites_tracked_files():
         return
-    marked = re.compile(rf"(<!-- {name}\.py -->\n).*?(<!-- end -->)", re.S)
+    marked = re.compile(rf"(<!-- {re.escape(marker)} -->\n).*?(<!-- end -->)", re.S)
     for page in DOCS.glob("*.md"):
         new, count = marked.subn(lambda m: f"{m[1]}\n{text}\n{m[2]}", page.read_text("utf-8"))
         if count:
