@@ -49,7 +49,7 @@ def draw(name: str) -> None:
 
 
 def _level_text(margin: Row) -> str:
-    name, (start, stop) = margin["measure"].replace("_", " "), margin["band_ghz"]
+    name, start, stop = margin["measure"].replace("_", " "), margin["start_ghz"], margin["stop_ghz"]
     return f"{name} {margin['level']:.2f} {margin['unit']} from {start:g} to {stop:g} GHz"
 
 

@@ -7,7 +7,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
-from typing import Any
 
 from femqnm.boards import stored_stack_ups
 from femqnm.boards.board_rules import BoardRules
