@@ -84,6 +84,10 @@ class Tuner:
                 break
         return best
 
+    def descended(self, start: Real) -> Real:
+        """Where that descent leads from one point."""
+        return np.asarray(least_squares(self._residuals, start[None], self.limits.bounds, 20)[0])
+
     def _residuals(self, x: Real) -> Real:
         """The fourth power of a wave counts near its limit, but only its logarithm far above."""
         parts, rooms = self.parts(x)

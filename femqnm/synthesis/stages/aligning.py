@@ -24,6 +24,7 @@ _LARGEST_CORRECTION = 0.7  # of log L or log C
 _PRICE = 0.4  # of a correction, against an error in S
 _FIRST_SHIFTS = (0.0, -0.04, 0.04, -0.1, 0.1)  # of every log C; a sharp peak is easily lost
 _SMALLER = 0.83
+_OUT_OF_TUNE = 0.2  # a drawn score
 _SAFE = -0.4  # a score at which tuning stops
 
 
@@ -63,7 +64,12 @@ class Alignment:
 
     def tuned(self, values: Values, reach: float) -> tuple[Values, Scores]:
         """The corrected circuit's best within `reach` of these values, and what it promises."""
-        x = self.tuner.polished(self.model.point(values), 15, reach, _SAFE)
+        start = self.model.point(values)
+        x = self.tuner.polished(start, 15, reach, _SAFE)
+        if self.model.board.coupled and self.tuner.judged(x).drawn > _OUT_OF_TUNE:
+            # What was added to the parts only holds nearby, so the factors alone must lead back.
+            self.tuner.correction = None
+            x = self.tuner.polished(self.tuner.descended(start), 15, reach, _SAFE)
         found = {name: float(value) for name, value in self.model.values(x).items()}
         return found, self.tuner.judged(x)
 
