@@ -11,6 +11,7 @@ import pytest
 import tomli_w
 
 from femqnm import InputError, SolverError, design
+from femqnm.boards.circuits.purpose import Purpose
 from femqnm.boards.circuits.search import CircuitSearch
 from femqnm.cells.files.file_sets import SIGN
 from femqnm.cells.files.loading import read_tables
@@ -21,6 +22,7 @@ from femqnm.synthesis.jobs import shortfall, surface
 from femqnm.synthesis.jobs.delivery import holds_better
 from femqnm.synthesis.optimise.deadline import Deadline, OutOfTime
 from femqnm.synthesis.stages import surface_stages
+from femqnm.synthesis.starts.circuit_blueprint import CircuitBlueprint
 from tests.output.test_fab_builds import in_sight
 
 pytestmark = pytest.mark.filterwarnings("ignore::femqnm.AccuracyWarning")
@@ -179,6 +181,25 @@ def test_a_command_that_is_killed_while_it_writes_leaves_a_plain_sign(met_folder
     assert new.keys() == old.keys() and b"Second" in new["report.html"]
     assert new["fab/board-L1.gbr"] != old["fab/board-L1.gbr"]
     assert not list(met_folder.glob(".*"))
+
+
+def test_a_start_from_a_search_that_was_cut_short_does_not_stand_in_for_the_real_one(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(surface, "LEAST_PROOF_SECONDS", 3600)
+    request, searched = changed(design={"starts": 1}), surface.searched_blueprints
+
+    def out_of_tune(request, _, deadline, progress):
+        unhurried = CircuitSearch(Purpose(request.mask, request.board))
+        first = next(searched(request, unhurried, deadline, progress))
+        values = first.values | {"period": 1.3 * first.values["period"]}
+        yield CircuitBlueprint.of(request, first.board.at(values))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(surface, "searched_blueprints", out_of_tune)
+        early = design(request, output=tmp_path, workers=1, time_limit=1e-6)
+    later = design(request, output=tmp_path, workers=1)
+    assert not early.met and later.met and later.origin == early.origin
 
 
 def test_a_panel_under_one_cell_is_refused_before_any_solve():

@@ -102,21 +102,29 @@ class _SurfaceJob:
         return self.run.tried[-1].state.met or (self.deadline.passed and not is_free)
 
     def _attempts(self) -> Iterator[Attempt[Blueprint]]:
-        most = self.request.settings.starts or _MOST_STARTS
-        for number, blueprint in enumerate(itertools.islice(self._blueprints(), most), 1):
+        """Hurried starts are not counted, so that short runs never use up a later one's."""
+        left = self.request.settings.starts or _MOST_STARTS
+        for number, blueprint in enumerate(self._blueprints(), 1):
             if number == 1 and self.request.rules:  # refuses a panel that holds no cell
                 stack = blueprint.stack(blueprint.finished(blueprint.values))
                 panel_size(self.request.rules, stack, self.request.mask.edges.min())
             blueprint, state = resumed(blueprint, number, self.run)
+            if state and state.hurried and not (self.search or state.met):
+                state = None  # a named kind's circuit has just been searched again
             if state is None:
                 first = NotedStep(number, "circuit", "", 0.0, 0, 0.0, blueprint.name)
                 state = AttemptState(blueprint.values, blueprint.first_stage, history=[first])
+                state.hurried = isinstance(blueprint, CircuitBlueprint) and self.deadline.passed
             state.recipe = blueprint.recipe
             self.earlier_seconds += state.seconds
             save = self.run.reporter(number, len(state.history) - 1)
             yield Attempt(
                 blueprint, number, state, SURFACE_STAGES, self.deadline, save, self.run.executor
             )
+            if not state.hurried:
+                left -= 1
+            if not left:
+                return
 
     def _blueprints(self) -> Iterator[Blueprint]:
         """Those that a checkpoint holds come back without a search, which then skips them."""
@@ -130,7 +138,9 @@ class _SurfaceJob:
             return
         stored = list(stored_blueprints(request, self.run))
         yield from stored
-        known = [blueprint.name for blueprint in stored]
+        states = map(self.run.stored_state, itertools.count(1))
+        pairs = zip(stored, states, strict=False)
+        known = [blueprint.name for blueprint, state in pairs if state and not state.hurried]
         for blueprint in searched_blueprints(request, self.search, self.deadline, progress):
             if blueprint.name in known:
                 known.remove(blueprint.name)

@@ -47,6 +47,7 @@ class AttemptState:
     uncentred: bool = False  # so far inside the mask that the loop did not solve for its spread
     solves: int = 0
     recipe: dict[str, Any] | None = None  # rebuilds the start without a search
+    hurried: bool = False  # the search that gave it had been cut short, and may have a better one
 
     @property
     def met(self) -> bool:
