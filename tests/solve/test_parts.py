@@ -9,7 +9,10 @@ import femqnm
 from femqnm import Circle, Incidence, InputError, Layer, Part, Rectangle, Stack
 from femqnm.constants import VACUUM_IMPEDANCE as Z0
 from femqnm.mesh.accuracy import LEVELS
+from femqnm.solve.discretisation import Discretisation
+from femqnm.solve.eigen.mode_search import ModeSearch
 from femqnm.solve.panel import Panel
+from femqnm.solve.ports import ports_of
 from femqnm.solve.sweeps.sweeper import layered_spectra
 
 F = np.linspace(6, 14, 9)
@@ -92,6 +95,17 @@ def test_a_part_on_an_unstructured_mesh_and_across_its_wall():
     plain = strip(chip((4, 0)), thickness=0.02)
     slanted = strip(*discs, chip((4, 0)), thickness=0.02)
     assert s_of(slanted) == pytest.approx(s_of(plain), abs=0.03)
+
+
+def test_a_part_that_a_bloch_wall_cuts_keeps_its_mode():
+    """A speck of metal makes the mesh unstructured, and its wall then runs through the part."""
+    part, light, poles = chip((4, 0), capacitance=0.05), Incidence(bloch=(0.1, 0)), []
+    for shapes in ([part], [Circle(0.3, "metal", (1, 3)), part]):
+        stack = strip(*shapes, incidence=light)
+        search = ModeSearch(0.21, 1, ports_of(stack, np.array([0.21])), "scipy")
+        search.look(Discretisation(stack, 0.23, LEVELS["draft"]), 0.206 - 0.109j, 2, 0.21)
+        poles.append(search.roots[0].k)
+    assert poles[1] == pytest.approx(poles[0], rel=5e-3)
 
 
 def test_turning_the_cell_turns_the_current():
