@@ -106,8 +106,9 @@ def test_bundled_cells_survive_every_round_trip(name, tmp_path):
     ]
     assert {cell, *copies} == {cell}
     plain = {"cell": cell.to_table(), "incidence": cell.incidence}
-    assert Cell.from_tables(plain).stack() == cell.stack()
-    assert Cell.from_stack(cell.stack()).stack() == replace(cell.stack(), ports=None)
+    drawn = replace(cell.stack(), states=())  # [states] is no part of the [cell] table
+    assert Cell.from_tables(plain).stack() == drawn
+    assert Cell.from_stack(drawn).stack() == replace(drawn, ports=None)
 
 
 @pytest.mark.parametrize("name", ["elliptic2", "bandstop3", "converter3", "reflector2"])

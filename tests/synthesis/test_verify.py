@@ -48,7 +48,7 @@ def written(tables, folder):
 
 def test_thicker_plies_and_a_steeper_angle_agree_with_plain_sweeps(stored, tmp_path, capsys):
     untouched, folder = in_sight(stored), tmp_path / "again"
-    words = ["--plies", THICKER, "--theta", "65", "--accuracy", "draft", "--workers", "1"]
+    words = ["--plies", THICKER, "--theta", "65", "--accuracy", "fine", "--workers", "1"]
     assert main(["verify", str(stored), *words, "-o", str(folder), "--json"]) == 3
     result, old = json.loads(capsys.readouterr().out), json.loads(untouched["result.json"])
     assert in_sight(stored) == untouched and result["theta"] == [0, 65]
@@ -57,7 +57,7 @@ def test_thicker_plies_and_a_steeper_angle_agree_with_plain_sweeps(stored, tmp_p
     assert cell.stack().layers[0].shapes == drawn.stack().layers[0].shapes
     for worst, earlier in zip(result["margins"], old["margins"], strict=True):
         lit = cell.with_incidence(Incidence(worst["theta"], worst["phi"]))
-        spectrum = femqnm.sweep(lit, [worst["at_ghz"]], accuracy="draft")
+        spectrum = femqnm.sweep(lit, [worst["at_ghz"]], accuracy="fine")
         column = spectrum.ports.index(femqnm.Port("front", (0, 0), worst["polarization"]))
         waves = [worst["polarization"]] if worst["kind"] == "pass" else ["TM", "TE"]
         rows = [spectrum.ports.index(femqnm.Port("back", (0, 0), wave)) for wave in waves]
@@ -67,7 +67,7 @@ def test_thicker_plies_and_a_steeper_angle_agree_with_plain_sweeps(stored, tmp_p
 
     network = skrf.Network(str(folder / "theta65-phi22.5.s4p"))
     lit = cell.with_incidence(Incidence(65, 22.5))
-    direct = femqnm.sweep(lit, network.f[[20, 200]] / 1e9, accuracy="draft").to_network()
+    direct = femqnm.sweep(lit, network.f[[20, 200]] / 1e9, accuracy="fine").to_network()
     assert network.s[[20, 200]] == pytest.approx(direct.s, abs=5e-3)
     assert network.z0[0] == pytest.approx(direct.z0[0])
     page = (folder / "report.html").read_text(encoding="utf-8")

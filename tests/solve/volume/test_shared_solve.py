@@ -13,12 +13,12 @@ import os, sys
 from femqnm.cli.main import main
 from femqnm.solve.volume import mumps_factors
 
-add = mumps_factors._OwnRows.add
+add = mumps_factors._RankRows.add
 def watched(owned_rows, rows, symmetric):
     add(owned_rows, rows, symmetric)
     with open("rank" + os.environ["OMPI_COMM_WORLD_RANK"], "w") as file:
         print(owned_rows.matrices[-1].getType(), rows.shape[0] / rows.shape[1], file=file)
-mumps_factors._OwnRows.add = watched
+mumps_factors._RankRows.add = watched
 sys.exit(main())
 """
 
