@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 
 import psutil
 from board_runs import Row, signed, summary, swept_margins
@@ -74,15 +75,19 @@ def run(case: str) -> Row:
     if row["met"] and case in FULL_METHOD:
         least = min(stored["margins"], key=lambda margin: margin["margin"])
         angles = [(least["theta"], least["phi"])]
-        with suppress(femqnm.InputError):  # too large for the memory; the table then has no figure
-            row["full"] = swept_margins(source.stack, source.mask, 3, angles, method="full")
+        solve = partial(swept_margins, source.stack, source.mask, 3, angles, method="full")
+        try:
+            row["full"] = solve()
+        except femqnm.InputError:  # too large for the memory
+            row["full"], row["full_is_draft"] = solve(accuracy="draft"), True
     if case in (*GALLERY, FILTERS[0]):
         draw(case)
     return row
 
 
 def _described(name: str, row: Row) -> list[object]:
-    margins = (signed(row.get(key, ())) for key in ("margins", "swept", "full"))
+    margins = [signed(row.get(key, ())) for key in ("margins", "swept", "full")]
+    margins[-1] += " at `draft`" if row.get("full_is_draft") else ""
     cost = round(row["seconds"]), f"{row['gb']:.1f}"
     return [
         f"`{name}`",
