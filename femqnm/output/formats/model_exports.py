@@ -43,9 +43,7 @@ def export_mesh(
     path = check_destination(path, MESH_SUFFIXES)
     stack, k = as_stack(cell), frequency(near, "near") * WAVENUMBER_PER_GHZ
     if part_sites(stack):
-        raise InputError(
-            "A mesh file cannot hold lumped parts. Export STEP, which names them."
-        )
+        raise InputError("A mesh file cannot hold lumped parts. Export STEP, which names them.")
     if takes_full_path(stack, method):
         from femqnm.output.formats.solid_files import quadratic_mesh
         from femqnm.solve.volume.full_problem import whole_cell_mesh
