@@ -106,7 +106,9 @@ def test_bundled_cells_survive_every_round_trip(name, tmp_path):
     ]
     assert {cell, *copies} == {cell}
     plain = {"cell": cell.to_table(), "incidence": cell.incidence}
-    drawn = replace(cell.stack(), states=())  # [states] is no part of the [cell] table
+    drawn = cell.stack()
+    if cell.states():  # they are no part of the [cell] table
+        drawn = replace(drawn, states=())
     assert Cell.from_tables(plain).stack() == drawn
     assert Cell.from_stack(drawn).stack() == replace(drawn, ports=None)
 
